@@ -1,0 +1,1 @@
+//! Native code for LOLCAT, through Cranelift.

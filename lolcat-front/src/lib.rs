@@ -1,0 +1,1 @@
+//! The LOLCAT front end: from text to checked IR and diagnostics.

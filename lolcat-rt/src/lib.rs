@@ -1,0 +1,1 @@
+//! The LOLCAT runtime: heap, collector, threads and traps.
