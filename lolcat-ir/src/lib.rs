@@ -1,1 +1,28 @@
 //! The typed intermediate representation of LOLCAT.
+//!
+//! A [`Program`] is a set of type [`Definitions`] and [`Function`]s. A function's [`Body`] is a
+//! control-flow graph over mutable [`Local`]s. A local has one shape for its whole life, but what it
+//! may do with the object behind it, its [`Rights`], follows the control flow: each instruction
+//! records the restricted type of what it defines, and each contended operation ends its block, with
+//! one edge for success and one for failure.
+//!
+//! This crate knows nothing of syntax or of targets.
+
+mod body;
+mod definitions;
+mod field_set;
+mod intrinsic;
+mod local_map;
+mod program;
+mod source;
+mod type_display;
+mod types;
+
+pub use body::*;
+pub use definitions::*;
+pub use field_set::FieldSet;
+pub use intrinsic::Intrinsic;
+pub use local_map::LocalMap;
+pub use program::*;
+pub use source::*;
+pub use types::*;
