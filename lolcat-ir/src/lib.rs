@@ -15,8 +15,10 @@ mod intrinsic;
 mod local_map;
 mod program;
 mod source;
+mod specialise;
 mod type_display;
 mod types;
+mod visit;
 
 pub use body::*;
 pub use definitions::*;
@@ -25,4 +27,6 @@ pub use intrinsic::Intrinsic;
 pub use local_map::LocalMap;
 pub use program::*;
 pub use source::*;
+pub use specialise::{EndlessSpecialisation, specialise};
 pub use types::*;
+pub use visit::{Locals, Operands};

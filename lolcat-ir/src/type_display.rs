@@ -9,6 +9,11 @@ impl Definitions {
         from_fn(move |f| self.write_type(f, ty))
     }
 
+    /// A name with its type arguments, if it has any.
+    pub(crate) fn show_applied<'a>(&'a self, name: &'a str, args: &'a [Type]) -> impl Display + 'a {
+        from_fn(move |f| self.write_applied(f, name, args))
+    }
+
     fn write_type(&self, f: &mut Formatter<'_>, ty: &Type) -> Result {
         match ty {
             Type::Int => f.write_str("int"),
