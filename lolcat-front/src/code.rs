@@ -31,6 +31,7 @@ macro_rules! codes {
 }
 
 codes! {
+    EmptyFile = E0000 "The file that a command names is not empty.",
     Encoding = E0001 "A source file is text, in UTF-8 or in UTF-16 with a byte-order mark.",
     StrayCharacter = E0002 "Outside strings and comments, only the language's own characters may stand.",
     Unterminated = E0003 "Every string and comment is closed.",
