@@ -5,7 +5,7 @@
 //! value, a joined handle) is given up if its type is linear: nothing reads that local again before it
 //! is assigned. It is not zeroed; only [`Access::Move`] and a contended operation leave zero behind.
 
-use crate::{Definitions, FieldId, FuncId, Intrinsic, Name, Span, Type, Types, VariantId};
+use crate::{Definitions, FieldId, FuncId, Intrinsic, Name, Referent, Span, Type, Types, VariantId};
 use cranelift_entity::{EntityRef, EntitySet, PrimaryMap, entity_impl};
 use smallvec::{SmallVec, smallvec};
 use std::sync::Arc;
@@ -301,6 +301,28 @@ impl Definitions {
             }
             _ => None,
         })
+    }
+
+    /// The type of what lies at `place`, when its base has the type `base` and has such a place.
+    pub fn place_type(&self, base: &Type, place: &Place) -> Option<Type> {
+        match (place, base.referent()) {
+            (Place::Local(_), _) => Some(base.unlent().clone()),
+            (Place::Part(_, path), _) => self.part_type(base, path).filter(|_| !path.is_empty()),
+            (Place::Field(_, field), Some(referent)) => {
+                self.fields(referent)?.is_valid(*field).then(|| self.field_type(referent, *field))
+            }
+            (Place::Element(..), Some(Referent::Array(_, element))) => Some(Type::clone(element)),
+            _ => None,
+        }
+    }
+
+    /// The shape of the object whose fields `op` takes.
+    pub fn taken_from(&self, body: &Body, op: &Contended) -> Option<Type> {
+        let base = &body.locals[op.target.base()].ty;
+        match op.kind {
+            ContendedKind::Fix { .. } => Some(base.clone()),
+            _ => self.place_type(base, &op.target),
+        }
     }
 }
 

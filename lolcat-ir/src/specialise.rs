@@ -276,12 +276,9 @@ impl Substitution<'_> {
             }
         }
         if let Exit::Contend { op, .. } = &mut block.exit {
-            let base = type_of(op.target.base());
-            let taken_from = match (&op.kind, base.referent(), op.target.field()) {
-                (ContendedKind::Fix { .. }, ..) | (_, None, _) | (.., None) => base.clone(),
-                (_, Some(referent), Some(field)) => self.definitions.field_type(referent, field),
-            };
-            op.takes.iter_mut().for_each(|(field, _)| self.renumber(&taken_from, field));
+            if let Some(holder) = self.definitions.taken_from(generic, op) {
+                op.takes.iter_mut().for_each(|(field, _)| self.renumber(&holder, field));
+            }
             if let ContendedKind::Link { node, field } | ContendedKind::Unlink { node, field } = &mut op.kind
             {
                 self.renumber(type_of(*node), field);
