@@ -52,7 +52,11 @@ impl FieldSet {
     }
 
     pub fn iter(&self) -> impl Iterator<Item = FieldId> + '_ {
-        (0..self.words.len() * 64).map(FieldId::new).filter(|&field| self.contains(field))
+        self.words.iter().enumerate().flat_map(|(index, &word)| {
+            let without_lowest = |&bits: &u64| Some(bits & bits.wrapping_sub(1));
+            let remaining = std::iter::successors(Some(word), without_lowest).take_while(|&bits| bits != 0);
+            remaining.map(move |bits| FieldId::new(index * 64 + bits.trailing_zeros() as usize))
+        })
     }
 
     pub fn first(&self) -> Option<FieldId> {

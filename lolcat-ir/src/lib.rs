@@ -11,6 +11,7 @@
 mod body;
 mod definitions;
 mod field_set;
+mod flow_order;
 mod intrinsic;
 mod local_map;
 mod program;
@@ -19,6 +20,7 @@ mod specialise;
 mod text;
 mod type_display;
 mod types;
+mod verify;
 mod visit;
 
 pub use body::*;
@@ -31,4 +33,5 @@ pub use source::*;
 pub use specialise::{EndlessSpecialisation, specialise};
 pub use text::{ParseError, Printer, parse};
 pub use types::*;
+pub use verify::{VerifyError, verify, verify_shapes};
 pub use visit::{Locals, Operands};

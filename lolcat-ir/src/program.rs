@@ -25,6 +25,18 @@ pub struct Program {
     pub tests: Vec<Test>,
 }
 
+impl Program {
+    /// The signature of a function for these type arguments.
+    pub fn signature_of(&self, function: FuncId, args: &[Type]) -> Signature {
+        let Function { generics, signature, .. } = &self.functions[function];
+        let substitute = |ty| self.definitions.substitute(ty, generics, args);
+        Signature {
+            params: signature.params.iter().map(substitute).collect(),
+            result: substitute(&signature.result),
+        }
+    }
+}
+
 #[derive(Clone, Debug)]
 pub struct Function {
     /// As people know it: `put`, `Stack.push`. Two modules may use one name.

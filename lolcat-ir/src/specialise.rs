@@ -5,8 +5,7 @@
 
 use crate::{
     Block, BlockId, Body, Call, Callee, ContendedKind, Definitions, Exit, FieldId, FileId, FuncId, Function,
-    Implementor, InstKind, Local, ParamId, Place, Program, Referent, Rvalue, Signature, Span, Test, Type,
-    Types,
+    Implementor, InstKind, Local, ParamId, Place, Program, Referent, Rvalue, Span, Test, Type, Types,
 };
 use cranelift_entity::{EntitySet, PrimaryMap, SecondaryMap};
 use rayon::prelude::*;
@@ -180,15 +179,11 @@ impl Instance {
         let generic = &program.functions[self.function];
         let substitution =
             Substitution { definitions: &program.definitions, params: &generic.generics, args: &self.args };
-        let Signature { params, result } = &generic.signature;
         Function {
             name: namer.name(generic, &self.args),
             span: generic.span,
             generics: Vec::new(),
-            signature: Signature {
-                params: params.iter().map(|param| substitution.ty(param)).collect(),
-                result: substitution.ty(result),
-            },
+            signature: program.signature_of(self.function, &self.args),
             linkage: generic.linkage,
             body: generic.body.as_ref().map(|body| self.build_body(body, &substitution)),
         }

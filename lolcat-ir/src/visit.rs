@@ -219,6 +219,14 @@ impl Contended {
 }
 
 impl Exit {
+    /// The locals that it assigns on the way to its first successor.
+    pub fn defs(&self) -> Locals {
+        match self {
+            Exit::Contend { op, .. } => op.defs().collect(),
+            _ => Locals::new(),
+        }
+    }
+
     /// Renames every local that it reads or writes.
     pub fn map_locals(&mut self, mut change: impl FnMut(Local) -> Local) {
         self.map_uses(&mut change);

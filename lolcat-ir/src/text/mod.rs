@@ -40,6 +40,7 @@ mod print_body;
 mod print_item;
 mod words;
 
+pub(crate) use names::LocalNames;
 pub use parse_item::parse;
 pub use parser::ParseError;
 pub use print_item::Printer;

@@ -2,7 +2,7 @@
 
 use super::lexer::is_word;
 use super::words::RESERVED;
-use crate::{Body, EnumId, Exit, FuncId, Local, Operands, ParamId, Program, StructId};
+use crate::{Body, EnumId, FuncId, Local, Operands, ParamId, Program, StructId};
 use cranelift_entity::{PrimaryMap, SecondaryMap};
 use rustc_hash::FxHashMap;
 
@@ -99,9 +99,7 @@ impl LocalNames {
                 inst.kind.def().into_iter().for_each(|local| mention(local, true));
             }
             block.exit.for_each_use(&mut |local| mention(*local, false));
-            if let Exit::Contend { op, .. } = &block.exit {
-                op.defs().for_each(|local| mention(local, true));
-            }
+            block.exit.defs().into_iter().for_each(|local| mention(local, true));
         }
         LocalNames { names, undefined }
     }

@@ -1,7 +1,13 @@
 //! Tests of the IR, written in its text form.
 
+mod contended;
+mod lending;
+mod malformed;
+mod ownership;
+mod shapes;
 mod specialise;
 mod text;
+mod twins;
 
 use lolcat_ir::Program;
 

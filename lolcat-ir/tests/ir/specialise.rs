@@ -1,10 +1,11 @@
 use crate::parse;
-use lolcat_ir::{EndlessSpecialisation, Printer, Program, specialise};
+use lolcat_ir::{EndlessSpecialisation, Printer, Program, specialise, verify_shapes};
 
 fn from_main(text: &str) -> Result<Program, EndlessSpecialisation> {
     let program = parse(text);
     let (specialised, roots) = specialise(&program, &[program.main.unwrap()])?;
     assert_eq!(specialised.main, Some(roots[0]));
+    assert_eq!(verify_shapes(&specialised), Ok(()));
     Ok(specialised)
 }
 
