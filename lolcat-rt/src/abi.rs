@@ -1,0 +1,103 @@
+//! The layouts and conventions that generated code relies on.
+//!
+//! **Objects** have no header. A struct's size is a multiple of 8 and at least [`MIN_OBJECT_BYTES`].
+//! An array is its length, one word, and then its elements. A string is an array of bytes, in the
+//! heap or in constant data, and null is the empty one. A reference in the heap may carry [`MARK_BIT`];
+//! one in a register or on the stack never does.
+//!
+//! **The pinned register** (`r15`, `x21`) holds the thread's [`Context`], which one [`Run`] for each
+//! object layout follows. To allocate, take `cursor` if it is below `limit` and add the size to it, or
+//! else call [`Service::Refill`] first. The memory is not zeroed: every word of it is to be written
+//! before the next safepoint.
+//!
+//! **Safepoints** are the calls of LOLCAT functions, and of services other than [`Service::Shade`]. At
+//! each, a stack map lists the frame's live references. Every frame keeps a frame pointer, with the
+//! caller's frame pointer and the return address above it. Code that could run for long without
+//! allocating tests [`Context::poll`], and calls [`Service::Poll`] if it is set.
+//!
+//! **The barrier.** While [`Context::colour`] is not zero, a reference is passed to
+//! [`Service::Shade`] before it is stored in the heap, with no safepoint in between. The call can be
+//! left out if the reference is outside the heap, or if its mark already has that colour. Either way,
+//! on a weakly ordered machine a fence comes before the store.
+//!
+//! **Services** are called by a stub, which stores its own frame pointer in [`Context::anchor`] and
+//! reads the stack [`STACK_HEADROOM`] below itself, so that the stack never overflows inside one.
+
+use std::sync::atomic::{AtomicU8, AtomicUsize};
+
+pub use crate::services::Service;
+
+pub const MIN_OBJECT_BYTES: u32 = 16;
+
+/// The heap has one byte of marks for each `1 << GRANULE_SHIFT` bytes.
+pub const GRANULE_SHIFT: u32 = 4;
+
+/// Set in a `spec` or `once` word that is stable.
+pub const MARK_BIT: usize = 1;
+
+/// Where an array's elements start.
+pub const ELEMENTS_OFFSET: u32 = 8;
+
+/// An access that faults below this address is a null dereference.
+pub const NULL_PAGE_BYTES: u32 = 4096;
+
+/// The most stack that a service uses.
+pub const STACK_HEADROOM: u32 = 32 << 10;
+
+/// The index of the element layout of strings.
+pub const BYTE_ELEMENTS: u32 = 0;
+
+/// The index of the element layout that is one reference.
+pub const REFERENCE_ELEMENTS: u32 = 1;
+
+/// A thread's handle is a heap object, its *task*: this many bytes that start as zero and belong to the
+/// runtime, then the arguments and the result. A thread runs a *task function*, which takes the task
+/// and gives an exit status that only the first thread's is used for.
+pub const TASK_HEADER_BYTES: u32 = 16;
+
+/// What generated code knows of its thread.
+#[repr(C, align(64))]
+pub struct Context {
+    /// Set by any thread that wants this one to call [`Service::Poll`].
+    pub poll: AtomicU8,
+    /// The mark of a live object while the barrier is on, and zero while it is off.
+    pub colour: AtomicU8,
+    /// The frame pointer of the stub that last called out of generated code.
+    pub anchor: AtomicUsize,
+    /// Words for what does not fit in registers: further results, and the values of a template. They
+    /// are not roots, so no safepoint comes between writing and reading them.
+    pub transfer: usize,
+    pub heap_start: usize,
+    pub heap_bytes: usize,
+    /// The address of the mark of the heap's first granule.
+    pub marks: usize,
+    pub(crate) mutator: AtomicUsize,
+}
+
+/// Free slots of one layout, which only this thread allocates from.
+#[repr(C)]
+#[derive(Default)]
+pub struct Run {
+    pub cursor: usize,
+    pub limit: usize,
+    /// The address of the block that the thread owns for this layout, or zero.
+    pub(crate) block: usize,
+}
+
+/// Stands for a value in a *template*, the string that [`Service::Print`] and [`Service::Format`]
+/// take. UTF-8 has none of these bytes. The values are in [`Context::transfer`], a word each.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[repr(u8)]
+pub enum Hole {
+    Int = 0xf8,
+    Float,
+    Bool,
+    String,
+}
+
+impl Hole {
+    pub(crate) fn from_byte(byte: u8) -> Option<Hole> {
+        let index = byte.checked_sub(Hole::Int as u8)?;
+        [Hole::Int, Hole::Float, Hole::Bool, Hole::String].get(usize::from(index)).copied()
+    }
+}

@@ -1,0 +1,209 @@
+//! Marking: a thread's part in the protocol, and the tracing of grey objects.
+
+use super::blocks::BLOCK_BYTES;
+use super::packets::{Grey, Packet};
+use super::protocol::{Participant, Phase, Protocol, Round, StillBlocked};
+use super::{Heap, colour, verify};
+use crate::abi::MARK_BIT;
+use crate::mutator::Mutator;
+use crate::seat::Seat;
+use crate::stack;
+use std::sync::atomic::Ordering::{Relaxed, Release};
+
+/// A long array is traced this much at a time, so that slices stay short and packets few.
+const ARRAY_STEP_BYTES: usize = 1024;
+
+/// About what scanning one frame costs, in bytes traced.
+const FRAME_COST: usize = 32;
+
+impl Participant<'static> for Mutator {
+    type Seat = Seat;
+
+    fn protocol(&self) -> &'static Protocol {
+        &self.heap().protocol
+    }
+
+    fn seat(&self) -> &'static Seat {
+        self.seat
+    }
+
+    fn seats(&self) -> impl Iterator<Item = &'static Seat> + use<> {
+        self.runtime.seats.iter()
+    }
+
+    fn view(&self) -> Round {
+        self.view
+    }
+
+    fn adopt(&mut self, round: Round, skipped: bool) {
+        let before = std::mem::replace(&mut self.view, round);
+        if skipped || round.finished_cycle() != before.finished_cycle() {
+            self.retire_runs();
+        } else if round.phase() == Phase::Mark && before.phase() != Phase::Mark {
+            self.blacken_runs();
+        }
+        let barrier = if round.phase() == Phase::Idle { 0 } else { colour(round.cycle()) };
+        // Relaxed: only this thread reads it.
+        self.seat.context.colour.store(barrier, Relaxed);
+        if self.heap().stress && round.phase() == Phase::Idle && before.phase() == Phase::Mark {
+            let heap = self.heap();
+            stack::for_each_root(
+                self.runtime,
+                self.seat,
+                || true,
+                |root| verify::survivor(heap, root, round),
+            );
+        }
+    }
+
+    fn is_marked(&self, object: usize) -> bool {
+        // Relaxed: a stale white only shades twice, and whoever set a mark made the round dirty first.
+        self.heap().blocks.mark(object).is_none_or(|mark| mark.load(Relaxed) == colour(self.view.cycle()))
+    }
+
+    fn hold_packet(&mut self) -> bool {
+        if self.packet.is_none() {
+            // Filling up a shared packet keeps their number down when nobody is tracing.
+            self.packet = self.heap().packets.take_grey().or_else(|| self.heap().open_packet());
+            // Relaxed: it is a hint, which whoever waits for the packet reads again and again.
+            self.seat.has_packet.store(self.packet.is_some(), Relaxed);
+        }
+        self.packet.is_some()
+    }
+
+    fn make_grey(&mut self, object: usize) {
+        let (heap, colour) = (self.heap(), colour(self.view.cycle()));
+        heap.shade(self.packet.as_mut().expect("a packet is in hand"), object, colour);
+    }
+
+    fn give_up_packet(&mut self) {
+        if let Some(packet) = self.packet.take() {
+            // Relaxed: as in `hold_packet`.
+            self.seat.has_packet.store(false, Relaxed);
+            self.heap().put_packet(packet);
+        }
+    }
+
+    fn shade_own_roots(&mut self) {
+        self.shade_stack(self.seat, || true);
+    }
+
+    fn shade_roots_of(&mut self, seat: &Seat, guard: StillBlocked) {
+        seat.while_stack_is_kept(|| self.shade_stack(seat, || guard.holds()));
+    }
+
+    fn ask_to_poll(&self, seat: &Seat) {
+        // The load spares the thread a cache miss. Release: once it sees the flag, it sees the round.
+        if seat.context.poll.load(Relaxed) == 0 {
+            seat.context.poll.store(1, Release);
+        }
+    }
+}
+
+impl Mutator {
+    fn shade_stack(&mut self, seat: &Seat, trusted: impl Fn() -> bool) {
+        let frames = stack::for_each_root(self.runtime, seat, trusted, |root| self.shade(root));
+        self.heap().pace.note_scanned(frames * FRAME_COST);
+    }
+
+    /// Traces about `quota` bytes, and gives how many. Fewer means that no grey object was to be had.
+    pub(super) fn trace(&mut self, quota: usize) -> usize {
+        debug_assert_eq!(self.view.phase(), Phase::Mark, "nothing turns black until all barriers are on");
+        let (heap, colour) = (self.heap(), colour(self.view.cycle()));
+        self.give_up_packet();
+        let mut work = 0;
+        while work < quota
+            && let Some(mut packet) = heap.packets.take_grey()
+        {
+            let mut live = 0;
+            while work < quota
+                && let Some(grey) = packet.pop()
+            {
+                let (cost, bytes) = heap.scan(&mut packet, grey, colour);
+                work += cost;
+                live += bytes;
+            }
+            heap.pace.note_traced(live);
+            heap.put_packet(packet);
+        }
+        work
+    }
+}
+
+impl Heap {
+    fn open_packet(&self) -> Option<Packet> {
+        self.protocol.open_packet().then(|| self.packets.take_empty())
+    }
+
+    fn put_packet(&self, packet: Packet) {
+        let finished = packet.is_empty();
+        self.packets.put(packet);
+        if finished {
+            self.protocol.close_packet();
+        }
+    }
+
+    #[inline]
+    fn shade(&self, packet: &mut Packet, object: usize, colour: u8) {
+        // Relaxed: two threads may both find it white, and then both trace it. Closing the packet
+        // publishes the mark.
+        if let Some(mark) = self.blocks.mark(object)
+            && mark.load(Relaxed) != colour
+        {
+            mark.store(colour, Relaxed);
+            self.push(packet, Grey { object, from: 0 });
+        }
+    }
+
+    #[inline]
+    fn push(&self, packet: &mut Packet, grey: Grey) {
+        if packet.is_full() {
+            self.share_half(packet);
+        }
+        packet.push(grey);
+    }
+
+    #[cold]
+    fn share_half(&self, packet: &mut Packet) {
+        let mut newer = self.open_packet().expect("marking goes on while a packet is open");
+        packet.split_into(&mut newer);
+        self.packets.put(std::mem::replace(packet, newer));
+    }
+
+    /// Shades what an object, or a stretch of an array, points to. Gives the cost, and the bytes that it
+    /// found live.
+    #[inline]
+    fn scan(&self, packet: &mut Packet, Grey { object, from }: Grey, colour: u8) -> (usize, usize) {
+        if self.stress {
+            verify::allocated(self, object);
+        }
+        let block = self.blocks.containing(object);
+        let class = self.classes.get(block.state().class);
+        let mut cost = class.slot_bytes.min(ARRAY_STEP_BYTES);
+        if !class.layout.references.is_empty() {
+            // SAFETY: only references are shaded, and this is the class of the object's block.
+            let length = unsafe { class.length(object) };
+            let mut to = length;
+            if length > 1 {
+                to = length.min(from + ARRAY_STEP_BYTES.div_ceil(class.layout.bytes as usize));
+                // Each element may lead to a cache miss, as a small object does.
+                cost *= 2;
+            }
+            if to < length {
+                self.push(packet, Grey { object, from: to });
+            }
+            // SAFETY: as above, and the range is within the length.
+            unsafe {
+                class.for_each_reference(object, from..to, |word| {
+                    self.shade(packet, word & !MARK_BIT, colour)
+                });
+            }
+        }
+        let bytes = match class.is_large() {
+            false => class.slot_bytes,
+            // Relaxed: reading the state acquired it.
+            true => block.span.load(Relaxed) as usize * BLOCK_BYTES,
+        };
+        (cost, if from == 0 { bytes } else { 0 })
+    }
+}

@@ -1,0 +1,119 @@
+//! A thread that runs generated code, as it knows itself.
+//!
+//! It is *running* or *blocked*. A running thread may use the heap, and must poll before long. A blocked
+//! one may wait for anything, but leaves the heap and its generated frames alone.
+
+use crate::abi::{Context, Run};
+use crate::gc::protocol::{Participant, Round};
+use crate::gc::{Heap, Packet};
+use crate::runtime::Runtime;
+use crate::seat::Seat;
+use crate::stack::{self, Activation};
+use crate::trap::{self, Trap};
+use std::sync::atomic::Ordering::Relaxed;
+
+pub(crate) struct Mutator {
+    pub runtime: &'static Runtime,
+    pub seat: &'static Seat,
+    /// The collector's round, as far as this thread has heard.
+    pub view: Round,
+    pub packet: Option<Packet>,
+    /// Allocated since the last slice of collector work.
+    pub unpaid_bytes: usize,
+    /// Where text is put together, out of the collector's reach.
+    pub scratch: Vec<u8>,
+    /// Why the last input or output failed.
+    pub last_failure: String,
+}
+
+impl Mutator {
+    /// Runs `work` as the thread in this blocked seat, and leaves the seat blocked.
+    pub fn seated<R>(
+        runtime: &'static Runtime,
+        seat: &'static Seat,
+        work: impl FnOnce(&mut Mutator) -> R,
+    ) -> R {
+        let (view, packet, unpaid_bytes, scratch, last_failure) = Default::default();
+        let mut mutator = Mutator { runtime, seat, view, packet, unpaid_bytes, scratch, last_failure };
+        // The seat's last thread may have left its barrier on. Relaxed: only this thread reads it.
+        seat.context.colour.store(0, Relaxed);
+        mutator.unblock();
+        let result = work(&mut mutator);
+        mutator.stop_allocating();
+        mutator.block();
+        result
+    }
+
+    /// # Safety
+    /// Generated code of the calling thread passed `context` to the service that is running.
+    pub unsafe fn of(context: &Context) -> &mut Mutator {
+        // SAFETY: `enter` stored this, and makes no use of its own reference until generated code returns.
+        // Relaxed: only this thread uses it.
+        unsafe { &mut *(context.mutator.load(Relaxed) as *mut Mutator) }
+    }
+
+    pub fn heap(&self) -> &'static Heap {
+        &self.runtime.heap
+    }
+
+    pub fn runs(&mut self) -> &mut [Run] {
+        // SAFETY: the seat has a run for each class, and only its thread uses them.
+        unsafe { std::slice::from_raw_parts_mut(self.seat.runs as *mut Run, self.heap().classes.count()) }
+    }
+
+    pub fn run(&mut self, class: u32) -> &mut Run {
+        &mut self.runs()[class as usize]
+    }
+
+    /// Calls a task function of generated code.
+    ///
+    /// # Safety
+    /// `function` is a task function of this runtime's program, and `task` is what it expects.
+    pub unsafe fn enter(&mut self, function: usize, task: usize) -> i64 {
+        // Relaxed throughout: others read these only once this thread has blocked.
+        let (seat, trampoline) = (self.seat, self.runtime.image.trampoline);
+        let activation = Activation {
+            outer_anchor: seat.context.anchor.load(Relaxed),
+            outer: seat.activation.load(Relaxed),
+        };
+        seat.activation.store(&raw const activation as usize, Relaxed);
+        seat.context.mutator.store(std::ptr::from_mut(self) as usize, Relaxed);
+        // SAFETY: the image gives the trampoline this signature, and the caller vouches for the rest.
+        let status = unsafe {
+            let trampoline: extern "C" fn(*const Context, usize, usize) -> i64 =
+                std::mem::transmute(trampoline);
+            trampoline(seat.context, function, task)
+        };
+        seat.activation.store(activation.outer, Relaxed);
+        seat.context.anchor.store(activation.outer_anchor, Relaxed);
+        status
+    }
+
+    /// Runs `wait` as a blocked thread. This is a safepoint.
+    pub fn blocking<R>(&mut self, wait: impl FnOnce() -> R) -> R {
+        self.block();
+        let result = wait();
+        self.unblock();
+        result
+    }
+
+    /// As [`Mutator::blocking`], for a wait that may be long: output is flushed, and others get the
+    /// blocks that this thread was allocating from.
+    pub fn waiting<R>(&mut self, wait: impl FnOnce() -> R) -> R {
+        let runtime = self.runtime;
+        self.stop_allocating();
+        self.blocking(|| {
+            crate::output::flush(runtime);
+            wait()
+        })
+    }
+
+    /// Ends the program with a trap at the call of the service that is running.
+    pub fn trap(&mut self, trap: Trap) -> ! {
+        // Relaxed: this thread's own stub wrote it.
+        let anchor = self.seat.context.anchor.load(Relaxed);
+        // SAFETY: an anchor is the frame of the stub that called the service.
+        let site = (anchor != 0).then(|| unsafe { stack::caller(anchor).1 - 1 });
+        trap::report(self.runtime, trap, site)
+    }
+}

@@ -1,0 +1,89 @@
+//! Standard output, and the end of the process, which flushes it.
+
+use crate::runtime::Runtime;
+use crate::trap::TRAP_STATUS;
+use std::io::{self, IsTerminal};
+use std::sync::{LazyLock, Mutex, MutexGuard};
+
+const BUFFER_BYTES: usize = 16 << 10;
+
+/// What has been printed and not yet written. Whoever ends the process keeps the lock, so that nothing
+/// is printed after that and only one of several traps reports.
+static PENDING: Mutex<Vec<u8>> = Mutex::new(Vec::new());
+
+static IS_TERMINAL: LazyLock<bool> = LazyLock::new(|| io::stdout().is_terminal());
+
+/// Prints the text in one piece. It may wait, for the lock or for the reader.
+pub(crate) fn print(runtime: &Runtime, text: &[u8]) {
+    let mut pending = crate::lock(&PENDING);
+    pending.extend_from_slice(text);
+    if pending.len() >= BUFFER_BYTES || *IS_TERMINAL {
+        drain(runtime, pending);
+    }
+}
+
+pub(crate) fn flush(runtime: &Runtime) {
+    drain(runtime, crate::lock(&PENDING));
+}
+
+fn drain(runtime: &Runtime, mut pending: MutexGuard<Vec<u8>>) {
+    match write_all(libc::STDOUT_FILENO, &pending) {
+        Ok(()) => pending.clear(),
+        Err(error) => match complaint(&error) {
+            Some(message) => exit(runtime, TRAP_STATUS, &message),
+            None => exit(runtime, 0, ""),
+        },
+    }
+}
+
+/// What to say of a failure to write. That the reader has gone is no news.
+fn complaint(error: &io::Error) -> Option<String> {
+    let is_closed = matches!(error.raw_os_error(), Some(libc::EPIPE | libc::EBADF));
+    (!is_closed).then(|| format!("error: cannot write to standard output: {error}\n"))
+}
+
+/// Flushes, says the last words on standard error, and exits.
+pub(crate) fn end_process(runtime: &Runtime, status: i32, last_words: &str) -> ! {
+    let pending = crate::lock(&PENDING);
+    match write_all(libc::STDOUT_FILENO, &pending).err().as_ref().and_then(complaint) {
+        Some(message) => exit(runtime, TRAP_STATUS, &(message + last_words)),
+        None => exit(runtime, status, last_words),
+    }
+}
+
+fn exit(runtime: &Runtime, status: i32, last_words: &str) -> ! {
+    to_stderr(last_words);
+    runtime.heap.report().iter().for_each(|report| to_stderr(report));
+    // SAFETY: C code may have buffered output of its own. Other threads are still running, so the exit
+    // handlers, which would pull the process apart under them, are skipped.
+    unsafe {
+        libc::fflush(std::ptr::null_mut());
+        libc::_exit(status)
+    }
+}
+
+pub(crate) fn to_stderr(text: &str) {
+    // There is nowhere left to report a failure.
+    _ = write_all(libc::STDERR_FILENO, text.as_bytes());
+}
+
+fn write_all(file: i32, mut bytes: &[u8]) -> io::Result<()> {
+    while !bytes.is_empty() {
+        // SAFETY: the pointer and the length are a slice's.
+        let written = unsafe { libc::write(file, bytes.as_ptr().cast(), bytes.len()) };
+        if let Ok(written) = usize::try_from(written) {
+            bytes = &bytes[written..];
+            continue;
+        }
+        let error = io::Error::last_os_error();
+        match error.kind() {
+            io::ErrorKind::Interrupted => {}
+            // SAFETY: it waits on one descriptor.
+            io::ErrorKind::WouldBlock => unsafe {
+                libc::poll(&mut libc::pollfd { fd: file, events: libc::POLLOUT, revents: 0 }, 1, -1);
+            },
+            _ => return Err(error),
+        }
+    }
+    Ok(())
+}

@@ -1,0 +1,67 @@
+//! One running program, and how it starts.
+
+use crate::config::Config;
+use crate::gc::Heap;
+use crate::image::Image;
+use crate::seat::Seats;
+use crate::services::text;
+use crate::threads::Threads;
+use crate::{output, signals, threads};
+use std::ffi::OsString;
+use std::fmt;
+use std::os::unix::ffi::OsStrExt;
+
+/// Why a program could not start: a bad environment variable, or a system that refused.
+#[derive(Debug)]
+pub struct StartError(pub(crate) String);
+
+impl fmt::Display for StartError {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        f.write_str(&self.0)
+    }
+}
+
+impl std::error::Error for StartError {}
+
+/// It lasts as long as the process.
+pub(crate) struct Runtime {
+    pub image: Image,
+    pub heap: Heap,
+    pub seats: Seats,
+    pub threads: Threads,
+    /// The program's arguments, as strings outside the heap.
+    pub arguments: Vec<usize>,
+}
+
+impl Runtime {
+    pub fn new(image: Image, config: Config, arguments: &[OsString]) -> Result<&'static Runtime, StartError> {
+        let heap = Heap::new(&image.tables, config)
+            .map_err(|error| StartError(format!("cannot reserve memory for the heap: {error}")))?;
+        let arguments = arguments.iter().map(|argument| text::constant(argument.as_bytes())).collect();
+        Ok(Box::leak(Box::new(Runtime {
+            image,
+            heap,
+            seats: Seats::default(),
+            threads: Threads::default(),
+            arguments,
+        })))
+    }
+}
+
+/// Runs a program from a task function that ignores its task, and gives the exit status once all of the
+/// program's threads have ended. A trap, `exit` or a closed standard output ends the process instead.
+///
+/// # Safety
+/// `image` is an [image](crate::image) of code that keeps to the [ABI](crate::abi), `entry` is a task
+/// function in it, and both last as long as the process.
+pub unsafe fn run(image: *const u8, entry: *const u8, arguments: &[OsString]) -> Result<i32, StartError> {
+    // SAFETY: the caller's promise.
+    let runtime = Runtime::new(unsafe { Image::read(image) }, Config::from_environment()?, arguments)?;
+    signals::install();
+    // SAFETY: the caller's promise.
+    let status = unsafe { threads::run_main(runtime, entry as usize) }
+        .map_err(|error| StartError(format!("cannot start the main thread: {error}")))?;
+    output::flush(runtime);
+    runtime.heap.report().iter().for_each(|report| output::to_stderr(report));
+    Ok(status as i32)
+}

@@ -1,0 +1,70 @@
+//! Traps: what each says, and how it ends the program.
+
+use crate::output;
+use crate::runtime::Runtime;
+use std::fmt;
+
+pub(crate) const TRAP_STATUS: i32 = 101;
+
+pub(crate) enum Trap<'a> {
+    Null,
+    Index { index: i64, length: i64 },
+    Range { from: i64, to: i64, length: usize },
+    NegativeLength(i64),
+    DivisionByZero,
+    Assertion(&'a [u8]),
+    Panic(&'a [u8]),
+    NotAnInt(&'a [u8]),
+    StackOverflow,
+    HeapExhausted { bytes: usize, capacity: usize },
+    Deadlock { threads: usize },
+    CannotFork { error: std::io::Error, running: usize },
+}
+
+impl fmt::Display for Trap<'_> {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        let text = String::from_utf8_lossy;
+        match self {
+            Trap::Null => write!(f, "null dereference"),
+            Trap::Index { index, length } => {
+                write!(f, "index out of range: the index is {index} but the length is {length}")
+            }
+            Trap::Range { from, to, length } => {
+                write!(f, "index out of range: the range is {from}..{to} but the length is {length}")
+            }
+            Trap::NegativeLength(length) => {
+                write!(f, "negative length: an array cannot have {length} elements")
+            }
+            Trap::DivisionByZero => write!(f, "division by zero"),
+            Trap::Assertion([]) => write!(f, "assertion failed"),
+            Trap::Assertion(why) => write!(f, "assertion failed: {}", text(why)),
+            Trap::Panic([]) => write!(f, "panic"),
+            Trap::Panic(why) => write!(f, "panic: {}", text(why)),
+            Trap::NotAnInt(given) => write!(f, "parseInt: {:?} is not an int", text(given)),
+            Trap::StackOverflow => write!(f, "stack overflow"),
+            Trap::HeapExhausted { bytes, capacity } => {
+                write!(f, "heap exhausted: no room for ")?;
+                if *bytes == usize::MAX {
+                    write!(f, "an array that long")
+                } else {
+                    write!(f, "{bytes} more bytes")
+                }?;
+                write!(f, " in a heap of {} MB (LOLCAT_MAX_HEAP sets the limit)", capacity >> 20)
+            }
+            Trap::Deadlock { threads: 1 } => write!(f, "deadlock: this thread joins itself"),
+            Trap::Deadlock { threads } => write!(f, "deadlock: {threads} threads join each other in a cycle"),
+            Trap::CannotFork { error, running } => {
+                write!(f, "cannot start a thread while {running} are running: {error}")
+            }
+        }
+    }
+}
+
+/// Ends the program, naming the source position of the code at `address`.
+pub(crate) fn report(runtime: &Runtime, trap: Trap, address: Option<usize>) -> ! {
+    let image = &runtime.image;
+    let position = address.and_then(|address| image.site_at(address)).map(|site| {
+        format!("  at {}:{}:{}\n", image.tables.files[site.file as usize], site.line, site.column)
+    });
+    output::end_process(runtime, TRAP_STATUS, &format!("trap: {trap}\n{}", position.unwrap_or_default()))
+}
