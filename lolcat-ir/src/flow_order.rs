@@ -70,28 +70,53 @@ impl FlowOrder {
         mut join: impl FnMut(&mut S, &S) -> bool,
         mut transfer: impl FnMut(BlockId, S) -> Result<Edges<S>, E>,
     ) -> Result<(), E> {
-        let mut states = vec![None; self.blocks.len()];
-        states[0] = Some(entry);
+        let mut arrivals = vec![Arrivals(Vec::new()); self.blocks.len()];
+        arrivals[0].add(entry, &mut join);
+        let mut remembered = vec![None; self.blocks.len()];
         // Each entry is when to visit, and which position: a header waits for the rest of its loop.
         let mut agenda = BTreeSet::from([(0, Reverse(0))]);
         while let Some((_, Reverse(position))) = agenda.pop_first() {
             let block = self.blocks[position];
-            let remembers = self.last_back_edges[block].is_some();
-            let state = if remembers { states[position].clone() } else { states[position].take() };
-            let Some(state) = state else { continue };
+            let Some(mut state) = arrivals[position].take(&mut join) else { continue };
+            if let Some(known) = &mut remembered[position] {
+                if !join(known, &state) {
+                    continue;
+                }
+                state = known.clone();
+            } else if self.last_back_edges[block].is_some() {
+                remembered[position] = Some(state.clone());
+            }
             for (next, state) in transfer(block, state)? {
                 let target = self.positions[next];
-                let changed = match &mut states[target] {
-                    Some(known) => join(known, &state),
-                    unknown => unknown.replace(state).is_none(),
-                };
-                if changed {
-                    let when = self.last_back_edges[next].filter(|_| target <= position).unwrap_or(target);
-                    agenda.insert((when, Reverse(target)));
-                }
+                arrivals[target].add(state, &mut join);
+                let when = self.last_back_edges[next].filter(|_| target <= position).unwrap_or(target);
+                agenda.insert((when, Reverse(target)));
             }
         }
         Ok(())
+    }
+}
+
+/// The states that have reached a block, each with how many it stands for. They are joined in groups
+/// of equal size: joining a thousand arms one by one would revisit all that the earlier ones changed.
+#[derive(Clone)]
+struct Arrivals<S>(Vec<(S, usize)>);
+
+impl<S> Arrivals<S> {
+    fn add(&mut self, mut state: S, join: &mut impl FnMut(&mut S, &S) -> bool) {
+        let mut count = 1;
+        while let Some((earlier, _)) = self.0.pop_if(|(_, size)| *size == count) {
+            join(&mut state, &earlier);
+            count *= 2;
+        }
+        self.0.push((state, count));
+    }
+
+    fn take(&mut self, join: &mut impl FnMut(&mut S, &S) -> bool) -> Option<S> {
+        self.0.drain(..).rev().map(|(state, _)| state).reduce(|mut state, earlier| {
+            join(&mut state, &earlier);
+            state
+        })
     }
 }
 
