@@ -8,6 +8,7 @@
 //!
 //! This crate knows nothing of syntax or of targets.
 
+mod arithmetic;
 mod body;
 mod definitions;
 mod field_set;

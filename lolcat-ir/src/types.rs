@@ -163,6 +163,14 @@ impl Type {
         }
     }
 
+    /// The same reference with other rights. Any other type stays as it is.
+    pub fn with_rights(&self, rights: Rights) -> Type {
+        match self {
+            Type::Ref(referent, _) => Type::Ref(referent.clone(), Some(rights)),
+            _ => self.clone(),
+        }
+    }
+
     /// `alias(T)`. It is for the caller to know that the type has one.
     pub fn alias(&self) -> Type {
         self.map_rights(&|_, rights| Some(rights.alias()))
