@@ -1,9 +1,32 @@
 //! The LOLCAT front end: from text to checked IR and diagnostics.
+//!
+//! | stage | gives |
+//! | --- | --- |
+//! | `syntax` | a tree for each file that `modules` finds |
+//! | `declarations` | the types, traits and signatures of all files |
+//! | `infer` | for each function, a `typed` tree with names resolved and shapes known |
+//! | `lower` | its control-flow graph |
+//! | `ownership` | that graph with restricted types, by data flow |
+//!
+//! Each stage goes on past errors, so one run reports all that are independent. The last three run in
+//! parallel over the functions. This crate reads no file, and knows nothing of terminals or targets.
 
 mod code;
+mod constants;
+mod declarations;
 mod decode;
 mod diagnostic;
+mod infer;
+mod lower;
+mod modules;
+mod ownership;
+mod pipeline;
+mod syntax;
+mod typed;
+mod wording;
 
 pub use code::Code;
 pub use decode::{Decoded, FileForm, MAX_FILE_BYTES, Undecodable, decode};
 pub use diagnostic::{Diagnostic, Fix, Label, Severity};
+pub use pipeline::{Checked, Loader, Options, STACK_BYTES, check};
+pub use syntax::MAX_NESTING;

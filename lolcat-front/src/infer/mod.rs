@@ -1,0 +1,240 @@
+//! Resolves the names in a body and infers the shape of each expression.
+//!
+//! This pass knows which struct a reference points to, and nothing of who owns it.
+
+mod builtins;
+mod calls;
+mod contended;
+mod control;
+mod deferred;
+mod exhaustive;
+mod expressions;
+mod holes;
+mod meaning;
+mod operators;
+mod patterns;
+
+pub(crate) use holes::Holes;
+
+use crate::declarations::{ConstId, Declarations, Obligation, Resolver, TypeScope};
+use crate::syntax::ast;
+use crate::typed::{Body, Expr, ExprKind};
+use crate::{Code, Diagnostic};
+use cranelift_entity::{EntitySet, PrimaryMap};
+use deferred::Deferred;
+use holes::Reason;
+use lolcat_ir::{FuncId, Local, LocalDef, Name, Span, Type};
+use rustc_hash::FxHashMap;
+
+/// The typed body of a function, unless it has none or its types are endless.
+pub(crate) fn infer_function(
+    declarations: &Declarations,
+    id: FuncId,
+    errors: &mut Vec<Diagnostic>,
+) -> Option<Body> {
+    let info = &declarations.functions[id];
+    let block = info.syntax.body.as_ref()?;
+    let mut inference = Inference::new(declarations, &info.scope, Some(&info.signature.result), errors);
+    for (param, ty) in info.syntax.params.iter().zip(&info.signature.params) {
+        inference.declare(&param.name, ty, param.mutable);
+    }
+    let result = &info.signature.result;
+    let root =
+        inference.block(block, if result.is_void() { Expect::Dropped } else { Expect::Result(result) });
+    inference.finish(root)
+}
+
+pub(crate) fn infer_constant(
+    declarations: &Declarations,
+    id: ConstId,
+    errors: &mut Vec<Diagnostic>,
+) -> Option<Body> {
+    let (info, scope) = (&declarations.constants[id], TypeScope::default());
+    let mut inference = Inference::new(declarations, &scope, None, errors);
+    let root = inference.check(&info.syntax.value, &info.ty);
+    inference.finish(root)
+}
+
+/// What the context wants of an expression.
+#[derive(Clone, Copy)]
+enum Expect<'t> {
+    Anything,
+    /// Nothing: any value is dropped, so branches need not agree.
+    Dropped,
+    Type(&'t Type),
+    /// The same, as the function's result.
+    Result(&'t Type),
+}
+
+impl<'t> Expect<'t> {
+    fn ty(self) -> Option<&'t Type> {
+        match self {
+            Expect::Type(ty) | Expect::Result(ty) => Some(ty),
+            Expect::Anything | Expect::Dropped => None,
+        }
+    }
+}
+
+struct Inference<'a> {
+    declarations: &'a Declarations<'a>,
+    scope: &'a TypeScope,
+    /// What `return` gives, in a function.
+    result: Option<&'a Type>,
+    errors: &'a mut Vec<Diagnostic>,
+    errors_before: usize,
+    holes: Holes,
+    obligations: Vec<Obligation>,
+    deferred: Vec<(Deferred, Type, Span)>,
+
+    variables: PrimaryMap<Local, LocalDef>,
+    mutable: EntitySet<Local>,
+    changing: EntitySet<Local>,
+    visible: FxHashMap<Name, Local>,
+    /// Each declaration in the open scopes, with the variable that it hides.
+    hidden: Vec<(Name, Option<Local>)>,
+
+    /// For each enclosing loop, whether a `break` leaves it.
+    loops: Vec<bool>,
+    /// Control cannot get past what has been seen of the current branch.
+    diverges: bool,
+}
+
+impl<'a> Inference<'a> {
+    fn new(
+        declarations: &'a Declarations<'a>,
+        scope: &'a TypeScope,
+        result: Option<&'a Type>,
+        errors: &'a mut Vec<Diagnostic>,
+    ) -> Self {
+        Inference {
+            declarations,
+            scope,
+            result,
+            errors_before: errors.len(),
+            errors,
+            holes: Holes::default(),
+            obligations: Vec::new(),
+            deferred: Vec::new(),
+            variables: PrimaryMap::new(),
+            mutable: EntitySet::new(),
+            changing: EntitySet::new(),
+            visible: FxHashMap::default(),
+            hidden: Vec::new(),
+            loops: Vec::new(),
+            diverges: false,
+        }
+    }
+
+    fn resolver(&mut self) -> Resolver<'_> {
+        Resolver {
+            declarations: self.declarations,
+            scope: self.scope,
+            errors: self.errors,
+            obligations: &mut self.obligations,
+        }
+    }
+
+    fn declare(&mut self, name: &ast::Ident, ty: &Type, mutable: bool) -> Local {
+        let def = LocalDef { name: Some(name.name.clone()), ty: ty.clone(), span: name.span };
+        let variable = self.variables.push(def);
+        if mutable {
+            self.mutable.insert(variable);
+            self.changing.insert(variable);
+        }
+        if &*name.name != "_" {
+            let hidden = self.visible.insert(name.name.clone(), variable);
+            self.hidden.push((name.name.clone(), hidden));
+        }
+        variable
+    }
+
+    /// Forgets afterwards the variables that `inside` declares.
+    fn scoped<T>(&mut self, inside: impl FnOnce(&mut Self) -> T) -> T {
+        let outer = self.hidden.len();
+        let result = inside(self);
+        for (name, hidden) in self.hidden.drain(outer..).rev() {
+            match hidden {
+                Some(variable) => self.visible.insert(name, variable),
+                None => self.visible.remove(&name),
+            };
+        }
+        result
+    }
+
+    /// Infers something that may not run, and tells whether control can never get past it.
+    fn branch<T>(&mut self, inside: impl FnOnce(&mut Self) -> T) -> (T, bool) {
+        let before = std::mem::take(&mut self.diverges);
+        let result = self.scoped(inside);
+        (result, std::mem::replace(&mut self.diverges, before))
+    }
+
+    /// An expression that gives no value, and so fits any type.
+    fn diverging(&mut self, kind: ExprKind, span: Span) -> Expr {
+        self.diverges = true;
+        Expr { kind, ty: self.holes.fresh(Reason::Unconstrained, span), span }
+    }
+
+    fn infer(&mut self, syntax: &ast::Expr) -> Expr {
+        self.expr(syntax, Expect::Anything)
+    }
+
+    fn check(&mut self, syntax: &ast::Expr, expected: &Type) -> Expr {
+        self.meet(syntax, Expect::Type(expected))
+    }
+
+    /// Infers an expression and holds it to what is expected.
+    fn meet(&mut self, syntax: &ast::Expr, expect: Expect) -> Expr {
+        let expr = self.expr(syntax, expect);
+        match expect.ty() {
+            Some(expected) => self.coerce(expr, expected),
+            None => expr,
+        }
+    }
+
+    fn coerce(&mut self, expr: Expr, expected: &Type) -> Expr {
+        if self.holes.unify(&expr.ty, expected) {
+            return expr;
+        }
+        let (wanted, found) = (self.show(expected), self.show(&expr.ty));
+        let error =
+            Diagnostic::new(Code::TypeMismatch, expr.span, format!("expected `{wanted}`, found `{found}`"));
+        let error = match (self.holes.shallow(expected), self.holes.shallow(&expr.ty)) {
+            (Type::Int, Type::Float) | (Type::Float, Type::Int) => error
+                .note("numbers are never converted silently")
+                .help(format!("convert it with `{wanted}(…)`")),
+            (Type::Bool, Type::Int) => error.help("compare it: `… != 0`"),
+            (Type::Bool, Type::Ref(..)) => error.help("compare it: `… != null`"),
+            (Type::String, Type::Int | Type::Float | Type::Bool) => {
+                error.help("make a string with `format(\"{}\", …)`")
+            }
+            _ => error,
+        };
+        self.holes.unify(&expr.ty, &Type::ERROR);
+        self.holes.unify(expected, &Type::ERROR);
+        self.fail(error, expr.span, vec![expr])
+    }
+
+    /// Reports an error, and gives the expression that stands in for what was wrong.
+    fn fail(&mut self, error: Diagnostic, span: Span, operands: Vec<Expr>) -> Expr {
+        self.errors.push(error);
+        Expr::error(span, operands)
+    }
+
+    /// The type of an expression whose shape must be known by now, or [`Type::ERROR`].
+    fn known(&mut self, expr: &Expr) -> Type {
+        if self.holes.is_empty(&expr.ty) {
+            let error = Diagnostic::new(Code::CannotInfer, expr.span, "the type of this must be known here");
+            self.errors.push(error.help("write the type where the value is made"));
+            self.holes.unify(&expr.ty, &Type::ERROR);
+        }
+        self.holes.shallow(&expr.ty).clone()
+    }
+
+    fn show(&self, ty: &Type) -> String {
+        if self.holes.is_small(ty, None) {
+            self.declarations.show(&self.holes.resolve(ty).shape())
+        } else {
+            "…".into()
+        }
+    }
+}

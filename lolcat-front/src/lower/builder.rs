@@ -1,0 +1,111 @@
+//! Puts a graph together, one instruction at a time.
+
+use cranelift_entity::{EntitySet, PrimaryMap, SecondaryMap};
+use lolcat_ir::*;
+
+pub(super) struct Builder {
+    body: Body,
+    current: BlockId,
+    /// The blocks in the order that they were filled, which is the order of the source.
+    filled: Vec<BlockId>,
+}
+
+impl Builder {
+    pub fn new(locals: PrimaryMap<Local, LocalDef>) -> Builder {
+        let mut builder = Builder {
+            body: Body { locals, blocks: PrimaryMap::new() },
+            current: BlockId::ENTRY,
+            filled: Vec::new(),
+        };
+        builder.open();
+        builder
+    }
+
+    pub fn local(&self, local: Local) -> &LocalDef {
+        &self.body.locals[local]
+    }
+
+    pub fn temporary(&mut self, ty: Type, span: Span) -> Local {
+        self.body.locals.push(LocalDef { name: None, ty, span })
+    }
+
+    pub fn push(&mut self, kind: InstKind, span: Span) {
+        self.body.blocks[self.current].insts.push(Inst { kind, span });
+    }
+
+    pub fn assign(&mut self, dest: Local, ty: Type, value: Rvalue, span: Span) {
+        self.push(InstKind::Assign { dest, ty, value }, span);
+    }
+
+    /// Computes a value into a new temporary.
+    pub fn compute(&mut self, ty: Type, value: Rvalue, span: Span) -> Local {
+        let dest = self.temporary(ty.clone(), span);
+        self.assign(dest, ty, value, span);
+        dest
+    }
+
+    pub fn int(&mut self, value: i64, span: Span) -> Local {
+        self.compute(Type::Int, Rvalue::Const(Constant::Int(value)), span)
+    }
+
+    pub fn new_block(&mut self) -> BlockId {
+        self.body.blocks.push(Block {
+            insts: Vec::new(),
+            exit: Exit::Unreachable,
+            exit_span: Span::default(),
+        })
+    }
+
+    /// Ends the current block, and goes on in `next`.
+    pub fn end_and_enter(&mut self, exit: Exit, span: Span, next: BlockId) {
+        let block = &mut self.body.blocks[self.current];
+        (block.exit, block.exit_span) = (exit, span);
+        self.enter(next);
+    }
+
+    /// Ends the current block. What follows is unreachable until a block is entered.
+    pub fn end(&mut self, exit: Exit, span: Span) {
+        let unreachable = self.new_block();
+        self.end_and_enter(exit, span, unreachable);
+    }
+
+    /// Goes on in `next`, which the current block falls into.
+    pub fn fall_into(&mut self, next: BlockId, span: Span) {
+        self.end_and_enter(Exit::Jump(next), span, next);
+    }
+
+    /// Goes on in `next`. The current block must be unreachable.
+    pub fn enter(&mut self, next: BlockId) {
+        self.current = next;
+        self.filled.push(next);
+    }
+
+    fn open(&mut self) {
+        let block = self.new_block();
+        self.enter(block);
+    }
+
+    /// Goes on in a new block if `condition` holds, and leaves for `otherwise` if not.
+    pub fn require(&mut self, condition: Local, otherwise: BlockId, span: Span) {
+        let then = self.new_block();
+        self.end_and_enter(Exit::Branch { condition, then, otherwise }, span, then);
+    }
+
+    /// Keeps the reachable blocks, numbered in the order of the source. So every edge leads to a
+    /// higher number except one that repeats a loop, and a loop's blocks come before what follows it.
+    pub fn finish(mut self) -> Body {
+        let mut reachable = EntitySet::new();
+        reachable.extend(self.body.reverse_postorder());
+        self.filled.retain(|&block| reachable.contains(block));
+        let mut renamed = SecondaryMap::with_default(BlockId::ENTRY);
+        let mut blocks = PrimaryMap::new();
+        for block in self.filled {
+            let old = &mut self.body.blocks[block];
+            let (insts, exit) =
+                (std::mem::take(&mut old.insts), std::mem::replace(&mut old.exit, Exit::Unreachable));
+            renamed[block] = blocks.push(Block { insts, exit, exit_span: old.exit_span });
+        }
+        blocks.values_mut().for_each(|block| block.exit.map_successors(|target| renamed[target]));
+        Body { locals: self.body.locals, blocks }
+    }
+}

@@ -1,0 +1,138 @@
+//! Reaching a place without making an alias of what leads to it.
+
+use super::pins::{Act, Path, Pin};
+use super::{Bare, Lowering};
+use crate::typed::{Expr, ExprKind};
+use crate::{Code, Diagnostic};
+use lolcat_ir::*;
+
+pub(super) struct Reached {
+    pub place: Place,
+    /// The path to the place's base.
+    pub holder: Path,
+    /// The modifier of the field or element, if it is one.
+    modifier: Option<Modifier>,
+}
+
+impl Reached {
+    /// The path to the place itself. The parts of a tuple count as the whole.
+    pub fn path(&self) -> Path {
+        match self.place.field() {
+            Some(field) => self.holder.then(field, matches!(self.modifier, Some(Modifier::Claim(_)))),
+            None => self.holder.clone(),
+        }
+    }
+}
+
+impl Lowering<'_> {
+    pub(super) fn mention(&mut self, variable: Local, span: Span) -> Local {
+        self.marks.mentions.push((span, variable));
+        variable
+    }
+
+    /// The place that an expression names. Any other expression is computed into a temporary.
+    pub(super) fn place(&mut self, expr: &Expr) -> Reached {
+        let modifier_in = |this: &Self, base: &Expr, field: FieldId| {
+            Some(this.declarations.definitions.modifier(this.holes.shallow(&base.ty).referent()?, field))
+        };
+        match &expr.kind {
+            ExprKind::Field(object, field) => {
+                let (base, holder) = self.view(object);
+                Reached {
+                    place: Place::Field(base, *field),
+                    holder,
+                    modifier: modifier_in(self, object, *field),
+                }
+            }
+            ExprKind::Element(array, index) => {
+                let (base, holder) = self.view(array);
+                let index = self.pinned(&holder, array.span, |this| this.operand(index));
+                Reached {
+                    place: Place::Element(base, index),
+                    holder,
+                    modifier: modifier_in(self, array, FieldId::CONTENTS),
+                }
+            }
+            ExprKind::Component(..) => {
+                let (mut whole, mut parts) = (expr, Vec::new());
+                while let ExprKind::Component(outer, index) = &whole.kind {
+                    parts.insert(0, Part::Component(*index));
+                    whole = outer;
+                }
+                let (base, holder) = self.view(whole);
+                Reached { place: Place::Part(base, parts.into()), holder, modifier: None }
+            }
+            kind => {
+                let local = match kind {
+                    ExprKind::Variable(variable) => self.mention(*variable, expr.span),
+                    _ => self.value(expr, Bare::Aliased),
+                };
+                Reached { place: Place::Local(local), holder: Path::of(local), modifier: None }
+            }
+        }
+    }
+
+    /// A local through which the expression's object can be reached or lent, and the path that it relies on.
+    pub(super) fn view(&mut self, expr: &Expr) -> (Local, Path) {
+        let reached = self.place(expr);
+        self.view_of(&reached, expr)
+    }
+
+    pub(super) fn view_of(&mut self, reached: &Reached, expr: &Expr) -> (Local, Path) {
+        if let Place::Local(local) = reached.place {
+            return (local, reached.path());
+        }
+        let view = self.graph.compute(
+            self.shape(expr),
+            Rvalue::Read(Access::View, reached.place.clone()),
+            expr.span,
+        );
+        // A field that anyone may read gives an alias, which relies on nothing.
+        let is_shared = matches!(reached.modifier, Some(Modifier::Val | Modifier::Spec | Modifier::Once));
+        (view, if is_shared { Path::of(view) } else { reached.path() })
+    }
+
+    /// The value, to be compared or measured. No alias is made.
+    pub(super) fn glance(&mut self, expr: &Expr) -> Local {
+        if self.is_plain(expr) {
+            return self.operand(expr);
+        }
+        match self.place(expr).place {
+            Place::Local(temporary) if expr.variable().is_none() => temporary,
+            place => self.graph.compute(self.shape(expr), Rvalue::Read(Access::Glance, place), expr.span),
+        }
+    }
+
+    /// Lowers the later operands of an access, which must leave alone the path that it has read.
+    pub(super) fn pinned<T>(&mut self, path: &Path, span: Span, operands: impl FnOnce(&mut Self) -> T) -> T {
+        let start = self.pins.open();
+        let result = operands(self);
+        let pin = Pin { path: path.clone(), loan: None, span };
+        self.errors.extend(self.pins.disturbance(&pin, start..self.pins.now(), self.declarations));
+        self.pins.close();
+        result
+    }
+
+    /// `variable = expr`, for a `borrow` variable.
+    pub(super) fn advance(&mut self, variable: Local, expr: &Expr) {
+        let reached = self.place(expr);
+        let path = reached.path();
+        let is_owned_step = matches!(reached.modifier, Some(Modifier::Var));
+        if is_owned_step && path.starts_at(variable) {
+            self.pins.record(Act::Borrow, path, expr.span);
+            self.graph.assign(
+                variable,
+                self.shape(expr),
+                Rvalue::Read(Access::Advance, reached.place),
+                expr.span,
+            );
+        } else if !matches!(expr.kind, ExprKind::Error(_)) {
+            let name = self.declarations.text(self.graph.local(variable).span);
+            self.errors.push(
+                Diagnostic::new(Code::BorrowCopied, expr.span, format!("`{name}` is a `borrow`, so it can only move along its own path"))
+                    .note("a `borrow` is the one way to its object; set to anything else, it could become a second way to another")
+                    .help(format!("assign it one of its own `var` fields, as in `{name} = {name}.next`")),
+            );
+        }
+    }
+}

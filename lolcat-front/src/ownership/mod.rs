@@ -1,0 +1,262 @@
+//! The ownership analysis: the rules of relaxed linearity and of lending, as data flow.
+//!
+//! The state at each point gives each local its restricted type. Blocks are visited in the order of
+//! the source until no loop's head changes. Each visit works on a copy of its block, which it fills in
+//! with restricted types and for which it collects errors; only the last visit counts, so the errors
+//! are those at the fixed point.
+//!
+//! After an error the analysis goes on as if the operation had been allowed, so that one mistake gives
+//! one message.
+//!
+//! | file | rules |
+//! | --- | --- |
+//! | `state` | what a join keeps |
+//! | `flow` | when a value flows into a type, or can be lent as one |
+//! | `places` | reading, moving and writing |
+//! | `contended` | the needs and the effects of `CAT`, `try`, `fix` and `isStable` |
+//! | `values` | calls, new objects, tuples and variants |
+//! | `type_arguments` | the restrictions of inferred type arguments |
+//! | `explain` | the words for how a reference came to lack a right |
+
+mod contended;
+mod explain;
+mod flow;
+mod places;
+mod state;
+mod type_arguments;
+mod values;
+
+use crate::declarations::Declarations;
+use crate::lower::Marks;
+use crate::{Code, Diagnostic};
+use cranelift_entity::{EntityRef, PrimaryMap, SecondaryMap};
+use lolcat_ir::*;
+use rustc_hash::FxHashSet;
+use smallvec::{SmallVec, smallvec};
+use state::{Binding, Origin, State, Status, Story};
+use std::collections::BTreeSet;
+
+/// Checks a body whose blocks are numbered in the order of the source, and fills in its types.
+pub(crate) fn check(
+    declarations: &Declarations,
+    function: FuncId,
+    body: &mut Body,
+    marks: &Marks,
+    errors: &mut Vec<Diagnostic>,
+) {
+    let mut incoming: SecondaryMap<BlockId, SmallVec<[(BlockId, usize); 2]>> = SecondaryMap::new();
+    for (block, data) in &body.blocks {
+        data.exit
+            .successors()
+            .into_iter()
+            .enumerate()
+            .for_each(|(edge, target)| incoming[target].push((block, edge)));
+    }
+    let mut visits: SecondaryMap<BlockId, Option<Visit>> = SecondaryMap::new();
+    let mut waiting = BTreeSet::from([BlockId::ENTRY]);
+    while let Some(block) = waiting.pop_first() {
+        // A loop's head keeps what it has been told, so its state only descends, and the analysis ends.
+        let is_loop_head = incoming[block].iter().any(|&(source, _)| source >= block);
+        let before = visits[block].as_ref().filter(|_| is_loop_head).map(|visit| &visit.entry);
+        let mut edges =
+            incoming[block].iter().filter_map(|&(source, edge)| Some(&visits[source].as_ref()?.exits[edge]));
+        let mut entry = before
+            .or_else(|| edges.next())
+            .cloned()
+            .unwrap_or_else(|| parameters(declarations, function, body));
+        let changed = edges.fold(false, |changed, other| state::join(&mut entry, other) || changed);
+        if before.is_some() && !changed {
+            continue;
+        }
+
+        let mut checked = body.blocks[block].clone();
+        let mut checker = Checker {
+            declarations,
+            function,
+            locals: &body.locals,
+            marks,
+            state: entry.clone(),
+            errors: Vec::new(),
+            span: checked.exit_span,
+        };
+        checked.insts.iter_mut().for_each(|inst| checker.instruction(inst));
+        let exits = checker.exit(&mut checked.exit, checked.exit_span);
+        waiting.extend(checked.exit.successors());
+        visits[block] = Some(Visit { entry, exits, checked, errors: checker.errors });
+    }
+
+    let mut reported_consumes = FxHashSet::default();
+    for block in body.blocks.keys() {
+        let Some(visit) = visits[block].take() else { continue };
+        body.blocks[block] = visit.checked;
+        let is_news = |error: &Diagnostic| {
+            error.code != Code::UseAfterConsume || reported_consumes.insert(error.secondary[0].span)
+        };
+        errors.extend(visit.errors.into_iter().filter(is_news));
+    }
+}
+
+#[derive(Clone)]
+struct Visit {
+    entry: State,
+    /// The state on each edge out of the block.
+    exits: SmallVec<[State; 2]>,
+    checked: Block,
+    errors: Vec<Diagnostic>,
+}
+
+fn parameters(declarations: &Declarations, function: FuncId, body: &Body) -> State {
+    let mut state = State::new(body.locals.len());
+    for (position, ty) in
+        declarations.functions[function].signature.params.iter().enumerate().filter(|(_, ty)| !ty.is_plain())
+    {
+        let param = Local::new(position);
+        state.insert(param, Binding::new(ty.clone(), Story::new(Origin::Parameter, body.locals[param].span)));
+    }
+    state
+}
+
+/// One visit of one block.
+struct Checker<'a> {
+    declarations: &'a Declarations<'a>,
+    function: FuncId,
+    locals: &'a PrimaryMap<Local, LocalDef>,
+    marks: &'a Marks,
+    state: State,
+    errors: Vec<Diagnostic>,
+    /// Of the instruction being checked.
+    span: Span,
+}
+
+impl<'a> Checker<'a> {
+    fn definitions(&self) -> &'a Definitions {
+        &self.declarations.definitions
+    }
+
+    fn instruction(&mut self, inst: &mut Inst) {
+        self.span = inst.span;
+        match &mut inst.kind {
+            InstKind::Assign { dest, ty, value } => {
+                let binding = self.evaluate(value, ty);
+                *ty = binding.ty.clone();
+                self.define(*dest, binding);
+            }
+            InstKind::Store { place, value, pristine } => *pristine = self.store(place, *value),
+        }
+    }
+
+    fn exit(&mut self, exit: &mut Exit, span: Span) -> SmallVec<[State; 2]> {
+        self.span = span;
+        match exit {
+            Exit::Contend { op, .. } => return self.contend(op).into(),
+            Exit::Return(result) => {
+                let result = self.give_up(*result);
+                self.require_result(&result);
+            }
+            Exit::TailCall(call) => {
+                let result = Binding::new(self.call(call, false), Story::new(Origin::Result, span));
+                self.require_result(&Operand { binding: result, span });
+            }
+            Exit::Jump(_) | Exit::Branch { .. } | Exit::Trap(..) | Exit::Halt(_) | Exit::Unreachable => {}
+        }
+        smallvec![self.state.clone(); exit.successors().len()]
+    }
+
+    /// What a local holds, which must be usable here.
+    fn get(&mut self, local: Local) -> Operand {
+        let def = &self.locals[local];
+        let span = if def.name.is_some() { self.mention(local) } else { def.span };
+        let binding = self.binding(local);
+        let name = self.declarations.text(def.span);
+        let error = match &binding.status {
+            Status::Live | Status::Null => return Operand { binding, span },
+            Status::Consumed(at) => explain::use_after_consume(name, span, *at, self.declarations.text(*at)),
+            Status::Conflicted(other) => self.conflicting_arguments(span, &binding.ty, other),
+        };
+        self.errors.push(error);
+        Operand { binding: Binding::new(binding.ty.shape(), binding.story), span }
+    }
+
+    /// An operand that flows away. Nothing reads such a temporary again, so the state can forget it.
+    fn give_up(&mut self, local: Local) -> Operand {
+        let operand = self.get(local);
+        if self.locals[local].name.is_none() {
+            self.state.remove(local);
+        }
+        operand
+    }
+
+    fn define(&mut self, local: Local, mut binding: Binding) {
+        if binding.ty.is_plain() {
+            return self.state.remove(local);
+        }
+        // A variable keeps its struct, and the type arguments are part of that.
+        if let Some(old) = self.state.get(local).filter(|_| self.locals[local].name.is_some()) {
+            match flow::with_arguments_of(&binding.ty, &old.ty) {
+                Some(ty) => binding.ty = ty,
+                None => {
+                    self.errors.push(self.conflicting_arguments(self.span, &old.ty, &binding.ty));
+                    binding.ty = old.ty.shape();
+                }
+            }
+        }
+        self.state.insert(local, binding);
+    }
+
+    /// Changes what is known of a local that is still usable.
+    fn update(&mut self, local: Local, change: impl FnOnce(&mut Binding)) {
+        if let Some(mut binding) =
+            self.state.get(local).filter(|it| matches!(it.status, Status::Live | Status::Null)).cloned()
+        {
+            change(&mut binding);
+            self.state.insert(local, binding);
+        }
+    }
+
+    fn update_rights(&mut self, local: Local, change: impl Fn(&mut Rights)) {
+        self.update(local, |binding| binding.ty = flow::edit_rights(&binding.ty, &change));
+    }
+
+    fn consume(&mut self, local: Local) {
+        let old = self.binding(local);
+        match (&self.locals[local].name, &old.status) {
+            (None, _) => self.state.remove(local),
+            (_, Status::Consumed(_)) => {}
+            _ => self.state.insert(local, Binding { status: Status::Consumed(self.span), ..old }),
+        }
+    }
+
+    /// The state leaves out the locals of plain types, unless they have been consumed.
+    fn binding(&self, local: Local) -> Binding {
+        let def = &self.locals[local];
+        self.state
+            .get(local)
+            .cloned()
+            .unwrap_or_else(|| Binding::new(def.ty.shape(), Story::new(Origin::Other, def.span)))
+    }
+
+    /// Where the current instruction names a variable.
+    fn mention(&self, variable: Local) -> Span {
+        let mentions = &self.marks.mentions;
+        let within = &mentions[mentions.partition_point(|(span, _)| span.start < self.span.start)
+            ..mentions.partition_point(|(span, _)| span.start < self.span.end)];
+        let is_it = |&&(_, mentioned): &&(Span, Local)| mentioned == variable;
+        // It is the start of a path, or else one of the last operands.
+        let first = within.first().filter(|(span, _)| span.start == self.span.start).filter(is_it);
+        first.or_else(|| within.iter().rfind(is_it)).map_or(self.span, |(span, _)| *span)
+    }
+}
+
+/// A value as an instruction uses it.
+#[derive(Clone)]
+struct Operand {
+    binding: Binding,
+    /// Where the source has it.
+    span: Span,
+}
+
+impl Operand {
+    fn ty(&self) -> &Type {
+        &self.binding.ty
+    }
+}

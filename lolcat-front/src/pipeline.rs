@@ -1,0 +1,129 @@
+//! Runs the stages, and puts their results together as a program.
+
+use crate::declarations::{Declarations, declare};
+use crate::modules::{self, entry_file};
+use crate::{Code, Diagnostic, constants, infer, lower, ownership};
+use lolcat_ir::{Body, FuncId, Function, Program, SourceFile, Sources, Span, specialise};
+use rayon::prelude::*;
+use std::sync::Arc;
+
+/// The stack that each thread which runs [`check`] needs, for a program nested as deep as one may be.
+pub const STACK_BYTES: usize = 256 << 20;
+
+/// Finds the modules that a program imports.
+pub trait Loader: Sync {
+    /// The text of a module such as `["std", "queue"]`, or one sentence on why there is none.
+    fn load(&self, module: &[&str]) -> Result<SourceFile, String>;
+}
+
+#[derive(Clone, Debug, Default)]
+pub struct Options {
+    pub needs_main: bool,
+    /// The rules that are not enforced. Only those [about ownership](Code::is_about_ownership) can be.
+    pub waived: Vec<Code>,
+    /// The entry file is a module of `std`, which may call the runtime.
+    pub entry_is_library: bool,
+}
+
+#[derive(Debug)]
+pub struct Checked {
+    /// The entry file is the first.
+    pub sources: Arc<Sources>,
+    /// In the order of the source.
+    pub diagnostics: Vec<Diagnostic>,
+    /// Not specialised. It is there if no diagnostic is an error.
+    pub program: Option<Program>,
+}
+
+/// Checks a file and what it imports, on rayon's current pool.
+pub fn check(entry: SourceFile, loader: &dyn Loader, options: &Options) -> Checked {
+    let mut diagnostics = Vec::new();
+    let (sources, modules) = modules::load(entry, options.entry_is_library, loader, &mut diagnostics);
+    let sources = Arc::new(sources);
+    let mut declarations = declare(&sources, &modules, &mut diagnostics);
+    if options.needs_main {
+        diagnostics.extend(missing_main(&declarations));
+    }
+
+    let mut bodies = Vec::new();
+    // Nothing can be asked about a type that has no end.
+    if diagnostics.iter().all(|diagnostic| diagnostic.code != Code::Endless) {
+        constants::evaluate_all(&mut declarations, &mut diagnostics);
+        let functions: Vec<FuncId> = declarations.functions.keys().collect();
+        let found: Vec<Vec<Diagnostic>>;
+        (bodies, found) =
+            functions.into_par_iter().map(|function| check_function(&declarations, function)).unzip();
+        diagnostics.extend(found.into_iter().flatten());
+    }
+    diagnostics.retain(|diagnostic| {
+        !(diagnostic.code.is_about_ownership() && options.waived.contains(&diagnostic.code))
+    });
+
+    let mut program =
+        (!diagnostics.iter().any(Diagnostic::is_error)).then(|| assemble(declarations, bodies, &sources));
+    if let Some(error) = program.as_ref().and_then(endless_specialisation) {
+        diagnostics.push(error);
+        program = None;
+    }
+    diagnostics
+        .sort_by(|a, b| (a.primary.span, a.code, &a.message).cmp(&(b.primary.span, b.code, &b.message)));
+    // A method's copy of its struct's bounds can repeat an error in them.
+    diagnostics.dedup_by(|a, b| (a.primary.span, a.code, &a.message) == (b.primary.span, b.code, &b.message));
+    Checked { sources: sources.clone(), diagnostics, program }
+}
+
+fn check_function(declarations: &Declarations, function: FuncId) -> (Option<Body>, Vec<Diagnostic>) {
+    let mut errors = Vec::new();
+    if declarations.functions[function].syntax.is_broken {
+        return (None, errors);
+    }
+    let body = infer::infer_function(declarations, function, &mut errors).map(|typed| {
+        let (mut body, marks) = lower::lower(declarations, function, typed, &mut errors);
+        ownership::check(declarations, function, &mut body, &marks, &mut errors);
+        body
+    });
+    (body, errors)
+}
+
+fn missing_main(declarations: &Declarations) -> Option<Diagnostic> {
+    let is_declared = matches!(declarations.scopes[entry_file()].items.get("main"), Some(main) if main.item == crate::declarations::Item::Error);
+    (declarations.main.is_none() && !is_declared && !declarations.unparsed_names.contains("main")).then(
+        || {
+            Diagnostic::new(
+                Code::BadMain,
+                Span { file: entry_file(), start: 0, end: 0 },
+                "this file has no `main`, so it cannot be run",
+            )
+            .help("add `def main() : void { … }`")
+        },
+    )
+}
+
+fn assemble(declarations: Declarations, bodies: Vec<Option<Body>>, sources: &Arc<Sources>) -> Program {
+    let function =
+        |((id, info), body): ((FuncId, &crate::declarations::FunctionInfo), Option<Body>)| Function {
+            name: declarations.qualified_name(id),
+            span: info.syntax.name.span,
+            generics: info.generics().to_vec(),
+            signature: info.signature.clone(),
+            linkage: info.syntax.linkage,
+            body,
+        };
+    let functions = declarations.functions.iter().zip(bodies).map(function).collect();
+    let Declarations { definitions, implementations, main, tests, .. } = declarations;
+    Program { sources: sources.clone(), definitions, functions, implementations, main, tests }
+}
+
+fn endless_specialisation(program: &Program) -> Option<Diagnostic> {
+    let is_generic = |function: &Function| !function.generics.is_empty();
+    program.functions.values().find(|function| is_generic(function) && function.body.is_some())?;
+    let roots: Vec<FuncId> =
+        program.functions.iter().filter(|(_, function)| !is_generic(function)).map(|(id, _)| id).collect();
+    let endless = specialise(program, &roots).err()?;
+    let message = format!("this call of `{}` needs ever larger type arguments", endless.function);
+    Some(
+        Diagnostic::new(Code::Endless, endless.span, message)
+            .note("a generic function is compiled once for each set of type arguments, so there must be finitely many")
+            .help("make the recursive call with the function's own type parameters"),
+    )
+}
