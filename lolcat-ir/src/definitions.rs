@@ -185,19 +185,19 @@ impl Definitions {
     /// The unrestricted reference type: it owns every `var` field.
     pub fn owner(&self, referent: Referent) -> Type {
         let rights = Rights { owned: self.var_fields(&referent), ..Rights::default() };
-        Type::Ref(referent, Some(rights))
+        Type::Ref(referent, Some(Arc::new(rights)))
     }
 
     /// The type of a new object.
     pub fn pristine(&self, referent: Referent) -> Type {
         let rights = Rights { pristine: true, owned: self.var_fields(&referent), ..Rights::default() };
-        Type::Ref(referent, Some(rights))
+        Type::Ref(referent, Some(Arc::new(rights)))
     }
 
     /// Whether at most one value of this type may stand for an object. Open rights and loans are not.
     pub fn is_linear(&self, ty: &Type) -> bool {
         match ty {
-            Type::Ref(_, rights) => rights.as_ref().is_some_and(Rights::is_linear),
+            Type::Ref(_, rights) => rights.as_deref().is_some_and(Rights::is_linear),
             Type::Tuple(components) => components.iter().any(|component| self.is_linear(component)),
             Type::Enum(id, args) => (self.enums[*id].variants.keys())
                 .any(|variant| self.payload_types(*id, args, variant).iter().any(|ty| self.is_linear(ty))),

@@ -32,7 +32,7 @@ macro_rules! intrinsics {
 
 intrinsics! {
     /// The program's arguments, without its name.
-    Args = args() -> Type::Ref(Referent::Array(Modifier::Val, Arc::new(String)), Some(Rights::default()));
+    Args = args() -> Type::Ref(Referent::Array(Modifier::Val, Arc::new(String)), Some(Arc::default()));
     /// Decimal digits after an optional sign. Traps on anything else, and on overflow.
     ParseInt = parseInt(String) -> Int;
     /// A monotonic clock.
@@ -80,5 +80,8 @@ intrinsics! {
 /// `read [var string]`
 fn read_strings() -> Type {
     let rights = Rights { owned: [crate::FieldId::CONTENTS].into_iter().collect(), ..Rights::default() };
-    Type::lent(Loan::Read, Type::Ref(Referent::Array(Modifier::Var, Arc::new(Type::String)), Some(rights)))
+    Type::lent(
+        Loan::Read,
+        Type::Ref(Referent::Array(Modifier::Var, Arc::new(Type::String)), Some(Arc::new(rights))),
+    )
 }

@@ -16,7 +16,7 @@ pub enum Type {
     Enum(EnumId, Types),
     /// A reference. Its rights are *open* (`None`) where the type gives only a shape, as a local's
     /// does, and where no object stands behind it, as in the type of `null` or of `None`.
-    Ref(Referent, Option<Rights>),
+    Ref(Referent, Option<Arc<Rights>>),
     /// A top-level function, or null.
     Function(Arc<Signature>),
     /// A scoped value. At run time it is the value itself.
@@ -146,7 +146,7 @@ impl Type {
     /// The rights of a reference, lent or not, unless they are open.
     pub fn rights(&self) -> Option<&Rights> {
         match self.unlent() {
-            Type::Ref(_, rights) => rights.as_ref(),
+            Type::Ref(_, rights) => rights.as_deref(),
             _ => None,
         }
     }
@@ -154,7 +154,9 @@ impl Type {
     /// Changes the rights of a reference, or of each reference in a tuple. Type arguments keep theirs.
     pub fn map_rights(&self, change: &impl Fn(&Referent, &Rights) -> Option<Rights>) -> Type {
         match self {
-            Type::Ref(referent, Some(rights)) => Type::Ref(referent.clone(), change(referent, rights)),
+            Type::Ref(referent, Some(rights)) => {
+                Type::Ref(referent.clone(), change(referent, rights).map(Arc::new))
+            }
             Type::Tuple(components) if !components.is_empty() => {
                 Type::Tuple(components.iter().map(|component| component.map_rights(change)).collect())
             }
@@ -166,7 +168,7 @@ impl Type {
     /// The same reference with other rights. Any other type stays as it is.
     pub fn with_rights(&self, rights: Rights) -> Type {
         match self {
-            Type::Ref(referent, _) => Type::Ref(referent.clone(), Some(rights)),
+            Type::Ref(referent, _) => Type::Ref(referent.clone(), Some(Arc::new(rights))),
             _ => self.clone(),
         }
     }

@@ -133,7 +133,7 @@ pub(crate) fn has_error(ty: &Type) -> bool {
 fn can_be_kept(ty: &Type) -> bool {
     match ty {
         Type::Tuple(components) => components.iter().all(can_be_kept),
-        Type::Ref(_, Some(rights)) => *rights == Rights { owned: rights.owned.clone(), ..Rights::default() },
+        Type::Ref(_, Some(rights)) => **rights == Rights { owned: rights.owned.clone(), ..Rights::default() },
         _ => ty.loan().is_none(),
     }
 }

@@ -261,7 +261,9 @@ impl Resolver<'_> {
     ) -> Type {
         let (referent, mut rights) = match self.ty(base, position) {
             Type::Hole(_) => return Type::ERROR,
-            Type::Ref(referent, Some(rights)) if self.takes_restrictions(&referent) => (referent, rights),
+            Type::Ref(referent, Some(rights)) if self.takes_restrictions(&referent) => {
+                (referent, Arc::unwrap_or_clone(rights))
+            }
             other => {
                 let message =
                     format!("`{}` cannot be restricted or pristine", self.declarations.show(&other));
@@ -313,7 +315,7 @@ impl Resolver<'_> {
         }
         let is_sound =
             self.errors.len() == errors && !restrictions.iter().any(|r| self.is_unparsed(&referent, r));
-        if is_sound { Type::Ref(referent, Some(rights)) } else { Type::ERROR }
+        if is_sound { Type::Ref(referent, Some(rights.into())) } else { Type::ERROR }
     }
 
     fn is_unparsed(&self, referent: &Referent, restriction: &ast::Restriction) -> bool {

@@ -87,7 +87,7 @@ impl Declarations<'_> {
         match ty {
             Type::Int | Type::Float | Type::Bool | Type::Hole(_) => true,
             Type::Ref(Referent::Struct(..), Some(rights)) => {
-                linkage == Linkage::Export && *rights == Rights::default()
+                linkage == Linkage::Export && **rights == Rights::default()
             }
             _ => false,
         }

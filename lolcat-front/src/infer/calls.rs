@@ -1,6 +1,6 @@
 //! Calls, `fork` and `join`.
 
-use super::meaning::{Followed, Meaning, Target};
+use super::meaning::{FollowedBy, Meaning, Target};
 use super::{Expect, Inference};
 use crate::syntax::ast;
 use crate::typed::{Call, Callee, Expr, ExprKind};
@@ -17,7 +17,7 @@ impl Inference<'_> {
         span: Span,
     ) -> Expr {
         let name = self.declarations.text(callee.span);
-        let (kind, help) = match self.meaning(callee, Followed::ByArguments) {
+        let (kind, help) = match self.meaning(callee, FollowedBy::Arguments) {
             Meaning::Builtin(builtin) => return self.builtin(builtin, name, args, span),
             Meaning::Function(target) => return self.call_target(target, None, args, expect, span),
             Meaning::Method(receiver, target) => {

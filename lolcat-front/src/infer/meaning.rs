@@ -32,16 +32,16 @@ pub(super) struct Target {
 
 /// What follows the expression.
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub(super) enum Followed {
-    ByNothing,
-    ByDot,
-    ByArguments,
+pub(super) enum FollowedBy {
+    Nothing,
+    Dot,
+    Arguments,
 }
 
 impl Inference<'_> {
     pub(super) fn value_of(&mut self, syntax: &ast::Expr) -> Expr {
         let span = syntax.span;
-        let (kind, help) = match self.meaning(syntax, Followed::ByNothing) {
+        let (kind, help) = match self.meaning(syntax, FollowedBy::Nothing) {
             Meaning::Value(value) => return value,
             Meaning::Variant(ty, variant) => return self.variant(ty, variant, None, span),
             Meaning::Function(target) if !target.is_dispatched => {
@@ -59,14 +59,14 @@ impl Inference<'_> {
         self.fail(Diagnostic::new(Code::UnknownName, span, message).help(help), span, Vec::new())
     }
 
-    pub(super) fn meaning(&mut self, syntax: &ast::Expr, followed: Followed) -> Meaning {
+    pub(super) fn meaning(&mut self, syntax: &ast::Expr, followed: FollowedBy) -> Meaning {
         let span = syntax.span;
         let (base, name, args) = match &syntax.kind {
             Syntax::Name(name, args) => return self.name(name, args, followed, span),
             Syntax::Member(base, name, args) => (base, name, &args[..]),
             _ => return Meaning::Value(self.infer(syntax)),
         };
-        match self.meaning(base, Followed::ByDot) {
+        match self.meaning(base, FollowedBy::Dot) {
             Meaning::Module(module) => {
                 let item = self.declarations.find_in_module(module, name, self.errors);
                 self.item(item, args, span)
@@ -104,13 +104,13 @@ impl Inference<'_> {
         Meaning::Value(self.fail(Diagnostic::new(code, span, message), span, Vec::new()))
     }
 
-    fn name(&mut self, name: &ast::Ident, args: &[ast::Type], followed: Followed, span: Span) -> Meaning {
+    fn name(&mut self, name: &ast::Ident, args: &[ast::Type], followed: FollowedBy, span: Span) -> Meaning {
         if let Some(&variable) = self.visible.get(&name.name) {
             self.resolver().arguments(args, 0, span);
             let ty = self.variables[variable].ty.shape();
             return Meaning::Value(Expr { kind: ExprKind::Variable(variable), ty, span });
         }
-        if followed == Followed::ByDot
+        if followed == FollowedBy::Dot
             && let Some(ty) = self.resolver().undeclared(name)
         {
             self.resolver().arguments(args, 0, span);
@@ -118,7 +118,7 @@ impl Inference<'_> {
         }
         let declarations = self.declarations;
         let found = match followed {
-            Followed::ByDot => declarations.find_qualifier(name, self.errors),
+            FollowedBy::Dot => declarations.find_qualifier(name, self.errors),
             _ => declarations.find(name, self.errors),
         };
         let item = match (found, &*name.name) {
@@ -127,10 +127,14 @@ impl Inference<'_> {
                 return self.meaningless(Code::UnknownName, span, "this function has no `this`".into());
             }
             (None, "_") => {
-                return self.meaningless(Code::UnknownName, span, "`_` discards a value, and has none".into());
+                return self.meaningless(
+                    Code::UnknownName,
+                    span,
+                    "`_` discards a value, and has none".into(),
+                );
             }
             (None, _) => {
-                let kind = if followed == Followed::ByArguments { "function" } else { "variable" };
+                let kind = if followed == FollowedBy::Arguments { "function" } else { "variable" };
                 let nearby = self.hidden.iter().rev().map(|(name, _)| &**name);
                 declarations.unknown_name(name, kind, nearby, self.errors)
             }
@@ -198,11 +202,11 @@ impl Inference<'_> {
         receiver: Expr,
         name: &ast::Ident,
         args: &[ast::Type],
-        followed: Followed,
+        followed: FollowedBy,
         span: Span,
     ) -> Meaning {
         let ty = self.known(&receiver);
-        if followed == Followed::ByArguments {
+        if followed == FollowedBy::Arguments {
             if let Some(target) = self.method(&ty, name, args, span) {
                 if self.declarations.functions[target.function].syntax.has_receiver() {
                     return Meaning::Method(receiver, target);

@@ -55,18 +55,16 @@ pub(crate) fn check(
     let mut visits: SecondaryMap<BlockId, Option<Visit>> = SecondaryMap::new();
     let mut waiting = BTreeSet::from([BlockId::ENTRY]);
     while let Some(block) = waiting.pop_first() {
+        let arrived = |&(source, edge): &(BlockId, usize)| Some(&visits[source].as_ref()?.exits[edge]);
+        let edges: Vec<&State> = incoming[block].iter().filter_map(arrived).collect();
+        let mut entry = state::join_all(&edges).unwrap_or_else(|| parameters(declarations, function, body));
         // A loop's head keeps what it has been told, so its state only descends, and the analysis ends.
         let is_loop_head = incoming[block].iter().any(|&(source, _)| source >= block);
-        let before = visits[block].as_ref().filter(|_| is_loop_head).map(|visit| &visit.entry);
-        let mut edges =
-            incoming[block].iter().filter_map(|&(source, edge)| Some(&visits[source].as_ref()?.exits[edge]));
-        let mut entry = before
-            .or_else(|| edges.next())
-            .cloned()
-            .unwrap_or_else(|| parameters(declarations, function, body));
-        let changed = edges.fold(false, |changed, other| state::join(&mut entry, other) || changed);
-        if before.is_some() && !changed {
-            continue;
+        if let Some(last) = visits[block].as_ref().filter(|_| is_loop_head) {
+            let told = std::mem::replace(&mut entry, last.entry.clone());
+            if !state::join(&mut entry, &told) {
+                continue;
+            }
         }
 
         let mut checked = body.blocks[block].clone();

@@ -84,6 +84,17 @@ pub(super) fn join(state: &mut State, other: &State) -> bool {
     state.join(other, |_, ours, theirs| join_bindings(ours, theirs))
 }
 
+/// Joins by halves: one by one, each of many arms would revisit all that the earlier ones changed.
+pub(super) fn join_all(states: &[&State]) -> Option<State> {
+    if states.len() <= 1 {
+        return states.first().copied().cloned();
+    }
+    let (first, second) = states.split_at(states.len() / 2);
+    let mut joined = join_all(first)?;
+    join(&mut joined, &join_all(second)?);
+    Some(joined)
+}
+
 /// Nothing if `ours` stands.
 fn join_bindings(ours: &Binding, theirs: &Binding) -> Option<Binding> {
     let constraint = |binding: &Binding| match binding.status {

@@ -101,7 +101,7 @@ fn fill(ty: &Type, source: &Type) -> Type {
     let filled =
         ty.map_children(|child| sources.next().map_or_else(|| child.clone(), |source| fill(child, source)));
     match (ty, source) {
-        (Type::Ref(_, None), Type::Ref(_, Some(rights))) => filled.with_rights(rights.clone()),
+        (Type::Ref(_, None), Type::Ref(_, Some(rights))) => filled.with_rights(Rights::clone(rights)),
         _ => filled,
     }
 }

@@ -167,7 +167,7 @@ impl TypeParser<'_> {
             }
         }
         match ty {
-            Type::Ref(referent, _) => Ok(Type::Ref(referent, Some(rights))),
+            Type::Ref(referent, _) => Ok(Type::Ref(referent, Some(rights.into()))),
             _ if pristine && self.scope.is_some() => Err(cursor.error("only a reference can be pristine")),
             _ => Ok(ty),
         }

@@ -42,7 +42,7 @@ fn ids_out_of_range_are_refused() {
     assert_eq!(typed(Type::Enum(EnumId::from_u32(9), Types::default())), missing);
     assert_eq!(typed(Type::Ref(Referent::Param(ParamId::from_u32(9)), None)), "param9 is not in scope");
     let rights = Rights { owned: [far_field].into_iter().collect(), ..Rights::default() };
-    assert_eq!(typed(Type::Ref(structure(0), Some(rights))), "a type owns what is no `var` field");
+    assert_eq!(typed(Type::Ref(structure(0), Some(rights.into()))), "a type owns what is no `var` field");
 }
 
 #[test]

@@ -58,7 +58,7 @@ impl Checker<'_> {
         self.check_transfer("what the target held", target, &next)?;
         object.rights.tentative.remove(field);
         let known = object.rights.stable.clone();
-        self.fit(node, &Type::Ref(object.referent, Some(object.rights)), target, Relation::Flow)?;
+        self.fit(node, &Type::Ref(object.referent, Some(object.rights.into())), target, Relation::Flow)?;
         self.assign(node, ZERO.into());
         Ok(known)
     }

@@ -123,7 +123,7 @@ pub fn join(ours: &Type, theirs: &Type) -> Option<Type> {
     let joined = match (ours.unlent(), theirs.unlent()) {
         (Type::Tuple(ours), Type::Tuple(theirs)) => Type::Tuple(pairwise(ours, theirs, join)?),
         (Type::Ref(referent, Some(ours)), Type::Ref(other, Some(theirs))) if referent == other => {
-            Type::Ref(referent.clone(), Some(join_rights(ours, theirs)))
+            Type::Ref(referent.clone(), Some(join_rights(ours, theirs).into()))
         }
         (ours, theirs) => join_arguments(ours, theirs)?,
     };

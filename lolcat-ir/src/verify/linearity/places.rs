@@ -35,8 +35,8 @@ impl Checker<'_> {
         let ty = self.value(base)?.ty;
         let Type::Ref(referent, Some(rights)) = ty.unlent() else { return Err(Stop::Traps) };
         let rights = match ty.loan() {
-            None => rights.clone(),
-            Some(Loan::Borrow | Loan::Read) => Rights { pristine: false, ..rights.clone() },
+            None => Rights::clone(rights),
+            Some(Loan::Borrow | Loan::Read) => Rights { pristine: false, ..Rights::clone(rights) },
             Some(Loan::Glance) => self.check_aliasable(base, &ty, ty.loan()).map(|()| rights.alias())?,
         };
         Ok(Object { referent: referent.clone(), rights, loan: ty.loan() })
@@ -219,7 +219,7 @@ impl Checker<'_> {
         self.check_pristine(base, &object)?;
         record_write(&mut object.rights, field, tentative);
         self.state.disturb(|view| view.root == base && view.steps.is_empty());
-        self.state.retype(base, |_| Type::Ref(referent, Some(object.rights)));
+        self.state.retype(base, |_| Type::Ref(referent, Some(object.rights.into())));
         Ok(())
     }
 
@@ -229,7 +229,7 @@ impl Checker<'_> {
         for &(field, value) in stores {
             record_write(&mut rights, field, self.flow_into_field(&referent, field, value)?);
         }
-        Ok(Type::Ref(referent, Some(rights)))
+        Ok(Type::Ref(referent, Some(rights.into())))
     }
 
     /// Gives a value to a field, and tells whether that leaves the field tentative.
