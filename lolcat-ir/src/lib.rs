@@ -6,6 +6,9 @@
 //! records the restricted type of what it defines, and each contended operation ends its block, with
 //! one edge for success and one for failure.
 //!
+//! [`verify()`] re-checks what the front end made, [`specialise()`] removes its type parameters, and
+//! [`Printer`] and [`parse`] give it a text form.
+//!
 //! This crate knows nothing of syntax or of targets.
 
 mod arithmetic;
