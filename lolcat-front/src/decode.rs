@@ -177,7 +177,8 @@ fn refusal(before: &str, rest: &str, message: String, help: &str) -> Undecodable
     }
     let end = text.ceil_char_boundary(start + 1);
     let span = Span { file: FileId::default(), start: start as u32, end: end as u32 };
-    let diagnostic = Diagnostic::new(Code::Encoding, span, message).note(Code::Encoding.rule()).help(help);
+    let rule = "a source file is text, in UTF-8 or in UTF-16 with a byte-order mark";
+    let diagnostic = Diagnostic::new(Code::Encoding, span, message).note(rule).help(help);
     Undecodable { text, diagnostic: Box::new(diagnostic) }
 }
 
