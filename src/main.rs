@@ -1,1 +1,20 @@
-fn main() {}
+//! The `lolcat` command.
+//!
+//! Each command is a file in `commands`. They share `compile`, which takes a file to checked IR with
+//! the help of `files` and `loader`, and `report`, which shows diagnostics.
+
+mod commands;
+mod compile;
+mod failure;
+mod files;
+mod loader;
+mod output;
+mod report;
+
+use std::process::ExitCode;
+
+fn main() -> ExitCode {
+    failure::report_panics();
+    let outcome = commands::parse(std::env::args_os().collect()).execute();
+    ExitCode::from(outcome.unwrap_or_else(failure::Failure::report))
+}

@@ -1,0 +1,118 @@
+//! From a file to checked IR: the steps that the commands share.
+
+use crate::failure::{Failure, Outcome};
+use crate::files;
+use crate::loader::{self, Modules};
+use crate::report::{self, Reporter};
+use lolcat_front::{Code, Diagnostic, Options, STACK_BYTES, decode};
+use lolcat_ir::{FileId, FuncId, Program, SourceFile, Sources, Span, VerifyError};
+use rayon::{ThreadPool, ThreadPoolBuilder};
+use std::path::Path;
+
+/// The file that a command names.
+#[derive(Clone, Copy)]
+pub struct Entry<'a> {
+    pub path: &'a Path,
+    pub needs_main: bool,
+    /// See [`Modules::of`].
+    pub root: Option<&'a Path>,
+}
+
+impl Entry<'_> {
+    pub fn new(path: &Path) -> Entry<'_> {
+        Entry { path, needs_main: false, root: None }
+    }
+}
+
+pub struct Compiler {
+    /// Not rayon's global pool: these threads have deep stacks, and are let go before a program starts.
+    pool: ThreadPool,
+    reporter: Reporter,
+}
+
+impl Compiler {
+    pub fn new(reporter: Reporter) -> Outcome<Compiler> {
+        match ThreadPoolBuilder::new().stack_size(STACK_BYTES).build() {
+            Ok(pool) => Ok(Compiler { pool, reporter }),
+            Err(error) => Err(Failure::Unusable(format!("cannot start the compiler's threads: {error}"))),
+        }
+    }
+
+    /// Does a stage's work on the compiler's threads.
+    pub fn install<T: Send>(&self, work: impl FnOnce() -> T + Send) -> T {
+        self.pool.install(work)
+    }
+
+    /// Reports the diagnostics of a file and its imports, and gives the verified program, unspecialised.
+    pub fn check(&self, entry: Entry) -> Outcome<Program> {
+        let file = self.read(entry)?;
+        let options = Options {
+            needs_main: entry.needs_main,
+            entry_is_library: loader::is_library_module(entry.path, file.text()),
+            ..Options::default()
+        };
+        let checked =
+            self.install(|| lolcat_front::check(file, &Modules::of(entry.path, entry.root), &options));
+        self.reporter.report(&checked.sources, &checked.diagnostics)?;
+        let program = checked.program.ok_or_else(|| Failure::Internal("refused with no error".into()))?;
+        self.verify(&program, lolcat_ir::verify)?;
+        Ok(program)
+    }
+
+    /// The part of the program that `roots` reach, ready for code generation, and their ids in it.
+    pub fn specialise(&self, program: &Program, roots: &[FuncId]) -> Outcome<(Program, Vec<FuncId>)> {
+        match self.install(|| lolcat_ir::specialise(program, roots)) {
+            Ok((specialised, roots)) => {
+                self.verify(&specialised, lolcat_ir::verify_shapes)?;
+                Ok((specialised, roots))
+            }
+            Err(endless) => {
+                let mut error = Diagnostic::new(Code::Endless, endless.span, endless.to_string());
+                error.primary.text = "this call needs yet another copy".into();
+                error.notes.push("a generic function is compiled once for each set of type arguments".into());
+                error.help = Some("let the recursive call pass its type arguments on unchanged".into());
+                Err(self.refuse(&program.sources, error))
+            }
+        }
+    }
+
+    fn verify(&self, program: &Program, verifier: fn(&Program) -> Result<(), Vec<VerifyError>>) -> Outcome {
+        let Err(faults) = self.install(|| verifier(program)) else { return Ok(()) };
+        let describe = |fault: &VerifyError| {
+            format!("\n  {}: {fault}", report::location(&program.sources[fault.span.file], fault.span))
+        };
+        Err(Failure::Internal(format!("the IR is invalid{}", String::from_iter(faults.iter().map(describe)))))
+    }
+
+    fn read(&self, entry: Entry) -> Outcome<SourceFile> {
+        let bytes = files::read(entry.path).map_err(Failure::Unusable)?;
+        let file = |text| SourceFile::new(entry.path.display().to_string(), text);
+        let (text, diagnostic) = match decode(&bytes) {
+            Ok(decoded) if !decoded.text.trim().is_empty() => return Ok(file(decoded.text)),
+            Ok(_) => (String::new(), empty_file(entry)),
+            Err(refused) => (refused.text, *refused.diagnostic),
+        };
+        Err(self.refuse(&Sources::from_iter([file(text)]), diagnostic))
+    }
+
+    fn refuse(&self, sources: &Sources, error: Diagnostic) -> Failure {
+        self.reporter.report(sources, &[error]).err().unwrap_or(Failure::Refused)
+    }
+}
+
+/// An empty file is more likely a save that failed than a program.
+fn empty_file(entry: Entry) -> Diagnostic {
+    let message =
+        if entry.needs_main { "this file is empty, so it has no `main`" } else { "this file is empty" };
+    let mut diagnostic = Diagnostic::new(Code::EmptyFile, Span::default(), message);
+    diagnostic.help = Some("the smallest program is `def main() : void { }`".into());
+    diagnostic
+}
+
+/// The functions that stand in the entry file and have code of their own, without type arguments.
+pub fn own_functions(program: &Program) -> Vec<FuncId> {
+    let functions = program.functions.iter().filter(|(_, function)| {
+        function.span.file == FileId::default() && function.generics.is_empty() && function.body.is_some()
+    });
+    functions.map(|(id, _)| id).collect()
+}
