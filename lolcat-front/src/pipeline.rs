@@ -120,7 +120,7 @@ fn endless_specialisation(program: &Program) -> Option<Diagnostic> {
     let roots: Vec<FuncId> =
         program.functions.iter().filter(|(_, function)| !is_generic(function)).map(|(id, _)| id).collect();
     let endless = specialise(program, &roots).err()?;
-    let message = format!("this call of `{}` needs ever larger type arguments", endless.function);
+    let message = format!("this call of `{}` needs specialising without end", endless.function);
     Some(
         Diagnostic::new(Code::Endless, endless.span, message)
             .note("a generic function is compiled once for each set of type arguments, so there must be finitely many")

@@ -126,7 +126,7 @@ impl Lowering<'_> {
     }
 
     fn declaration(&mut self, pattern: &Pattern, annotation: Option<&Type>, value: &Expr) {
-        let annotation = annotation.filter(|ty| !ty.is_plain());
+        let annotation = annotation.filter(|ty| !ty.is_plain() || matches!(ty, Type::Function(_)));
         let whole = match pattern {
             Pattern::Bind(variable) => *variable,
             _ => self.graph.temporary(self.shape(value), value.span),

@@ -106,12 +106,17 @@ struct Visit {
 fn parameters(declarations: &Declarations, function: FuncId, body: &Body) -> State {
     let mut state = State::new(body.locals.len());
     for (position, ty) in
-        declarations.functions[function].signature.params.iter().enumerate().filter(|(_, ty)| !ty.is_plain())
+        declarations.functions[function].signature.params.iter().enumerate().filter(|(_, ty)| is_tracked(ty))
     {
         let param = Local::new(position);
         state.insert(param, Binding::new(ty.clone(), Story::new(Origin::Parameter, body.locals[param].span)));
     }
     state
+}
+
+/// Whether a local of this type can have more than its shape says. A function's signature has rights.
+fn is_tracked(ty: &Type) -> bool {
+    !ty.is_plain() || matches!(ty, Type::Function(_))
 }
 
 /// One visit of one block.
@@ -185,7 +190,7 @@ impl<'a> Checker<'a> {
     }
 
     fn define(&mut self, local: Local, mut binding: Binding) {
-        if binding.ty.is_plain() {
+        if !is_tracked(&binding.ty) {
             return self.state.remove(local);
         }
         // A variable keeps its struct, and the type arguments are part of that.
@@ -224,7 +229,7 @@ impl<'a> Checker<'a> {
         }
     }
 
-    /// The state leaves out the locals of plain types, unless they have been consumed.
+    /// The state leaves out the locals that it does not track, unless they have been consumed.
     fn binding(&self, local: Local) -> Binding {
         let def = &self.locals[local];
         self.state

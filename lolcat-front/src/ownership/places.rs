@@ -68,6 +68,10 @@ impl Checker<'_> {
         if *access == Access::Move && !is_linear && self.marks.implicit_moves.contains(&self.span) {
             *access = Access::Alias;
         }
+        if *access == Access::View && matches!(ty, Type::Tuple(_)) {
+            // Whoever has the view can take aliases of the components.
+            self.end_pristineness(local, path);
+        }
         let inherited = |ty: Type| Binding::new(ty, whole.binding.story.clone());
         match (*access, loan) {
             (Access::Glance, _) => inherited(Type::lent(Loan::Glance, ty)),

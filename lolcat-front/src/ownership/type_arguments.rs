@@ -82,8 +82,13 @@ impl Evidence<'_> {
         if is_exact {
             self.exact[position] = fill(&self.exact[position], actual);
         } else {
-            let own = actual.map_rights(&|_, rights| {
-                (!has_trait).then(|| Rights { owned: rights.owned.clone(), ..Rights::default() })
+            let own = actual.map_rights(&|referent, rights| {
+                let owned = if has_trait {
+                    self.declarations.definitions.var_fields(referent)
+                } else {
+                    rights.owned.clone()
+                };
+                Some(Rights { owned, ..Rights::default() })
             });
             let earlier = self.values[position].take();
             self.values[position] =
