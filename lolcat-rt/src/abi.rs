@@ -7,10 +7,10 @@
 //!
 //! **The pinned register** (`r15`, `x21`) holds the thread's [`Context`], which one [`Run`] for each
 //! object layout follows. To allocate, take `cursor` if it is below `limit` and add the size to it, or
-//! else call [`Service::Refill`] first. The memory is not zeroed: every word of it is to be written
-//! before the next safepoint.
+//! else call [`Service::Refill`] first. The memory is not zeroed: its first word and every field are
+//! to be written before the next safepoint.
 //!
-//! **Safepoints** are the calls of LOLCAT functions, and of services other than [`Service::Shade`]. At
+//! **Safepoints** are the calls of LOLCAT functions, and of the services that say so. At
 //! each, a stack map lists the frame's live references. Every frame keeps a frame pointer, with the
 //! caller's frame pointer and the return address above it. Code that could run for long without
 //! allocating tests [`Context::poll`], and calls [`Service::Poll`] if it is set.
@@ -64,7 +64,7 @@ pub struct Context {
     pub colour: AtomicU8,
     /// The frame pointer of the stub that last called out of generated code.
     pub anchor: AtomicUsize,
-    /// Words for what does not fit in registers: further results, and the values of a template. They
+    /// Words for what does not fit in registers: further arguments and results, and the values of a template. They
     /// are not roots, so no safepoint comes between writing and reading them.
     pub transfer: usize,
     pub heap_start: usize,

@@ -63,6 +63,28 @@ macro_rules! services {
     };
 }
 
+impl Service {
+    /// Whether the collector may look at the caller's frames during the call.
+    pub fn is_safepoint(self) -> bool {
+        use Service::*;
+        let leaves_the_heap_alone = matches!(
+            self,
+            Shade
+                | Spin
+                | Nanos
+                | Cpus
+                | FloatRemainder
+                | Compare
+                | HashString
+                | Find
+                | ParseInt
+                | IsFloat
+                | ParseFloat
+        );
+        !leaves_the_heap_alone
+    }
+}
+
 services! {
     /// Answers the collector.
     Poll = lolcat_poll(thread) {
@@ -90,6 +112,9 @@ services! {
         // SAFETY: generated code keeps to the line above.
         unsafe { thread.join(task) }
     }
+    /// Comes before a call of C code. Until [`Service::Unblock`], others answer the collector for this thread.
+    Block = lolcat_block(thread) { thread.block() }
+    Unblock = lolcat_unblock(thread) { thread.unblock() }
     Sleep = lolcat_sleep(thread, millis: i64) {
         if millis > 0 {
             thread.waiting(|| std::thread::sleep(Duration::from_millis(millis as u64)));

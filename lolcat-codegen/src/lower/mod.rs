@@ -1,0 +1,308 @@
+//! Lowering one function of the IR to Cranelift's. Each word of each local is a Cranelift variable.
+
+mod allocation;
+mod calls;
+mod contended;
+mod operators;
+mod places;
+mod roots;
+mod strings;
+
+use crate::emitter::{Emitter, Values};
+use crate::layout::{Layouts, Word};
+use crate::liveness::Liveness;
+use crate::plan::Plan;
+use crate::tables::Sites;
+use cranelift_codegen::ir::types::I64;
+use cranelift_codegen::ir::{self, InstBuilder, TrapCode, Value};
+use cranelift_entity::SecondaryMap;
+use cranelift_frontend::Variable;
+use lolcat_ir::{
+    Block, BlockId, Body, Constant, Exit, FuncId, InstKind, Intrinsic, Local, Rvalue, Span, TrapKind, Type,
+    VariantId,
+};
+use lolcat_rt::abi::Service;
+use roots::Spills;
+use smallvec::{SmallVec, smallvec};
+use strings::Constants;
+
+/// Stands where control never gets.
+const UNREACHABLE: TrapCode = TrapCode::HEAP_OUT_OF_BOUNDS;
+
+/// What lowering a function gives besides its instructions.
+#[derive(Default)]
+pub(crate) struct Lowered {
+    pub sites: Sites,
+    pub constants: Vec<u8>,
+}
+
+#[derive(Clone, Default)]
+struct BlockState {
+    lowered: Option<ir::Block>,
+    /// The edges to it that are yet to be lowered.
+    edges_left: u32,
+    is_begun: bool,
+}
+
+struct Lowering<'a, 'f, 'p> {
+    e: &'a mut Emitter<'f>,
+    layouts: &'a mut Layouts<'p>,
+    plan: &'p Plan<'p>,
+    id: FuncId,
+    body: &'p Body,
+    liveness: &'a Liveness,
+    variables: SecondaryMap<Local, SmallVec<[(Word, Variable); 1]>>,
+    blocks: SecondaryMap<BlockId, BlockState>,
+    /// The locals with references that outlive the instruction being lowered, if it has a safepoint.
+    live: Vec<Local>,
+    spills: Spills,
+    /// The block being lowered has polled, or allocates: that polls whenever a block of memory runs out.
+    block_polls: bool,
+    sites: Sites,
+    constants: Constants,
+}
+
+pub(crate) fn lower<'p>(
+    e: &mut Emitter,
+    layouts: &mut Layouts<'p>,
+    plan: &'p Plan,
+    id: FuncId,
+    body: &'p Body,
+) -> Lowered {
+    let (mut variables, mut holds_references) = (SecondaryMap::<_, SmallVec<_>>::new(), SecondaryMap::new());
+    for (local, definition) in &body.locals {
+        let words = layouts.words(&definition.ty);
+        holds_references[local] = words.contains(&Word::Reference);
+        variables[local] =
+            words.iter().map(|&word| (word, e.builder.declare_var(word.machine_type()))).collect();
+    }
+    let order = body.reverse_postorder();
+    let mut blocks = SecondaryMap::<BlockId, BlockState>::new();
+    order
+        .iter()
+        .flat_map(|&block| body.blocks[block].exit.successors())
+        .for_each(|to| blocks[to].edges_left += 1);
+    let liveness = &Liveness::new(body, &order, holds_references);
+    let (live, spills, block_polls, sites, constants) = Default::default();
+    let mut lowering = Lowering {
+        e,
+        layouts,
+        plan,
+        id,
+        body,
+        liveness,
+        variables,
+        blocks,
+        live,
+        spills,
+        block_polls,
+        sites,
+        constants,
+    };
+    lowering.parameters();
+    order.into_iter().for_each(|block| lowering.block(block));
+    Lowered { sites: lowering.sites, constants: lowering.constants.bytes }
+}
+
+impl<'p> Lowering<'_, '_, 'p> {
+    fn parameters(&mut self) {
+        let function = &self.plan.program.functions[self.id];
+        let shape = self.layouts.shape(&function.signature);
+        self.locate(function.span);
+        let registers = self.e.begin(shape.signature());
+        let values = self.e.receive(&shape.params, &registers);
+        let mut rest = &values[..];
+        for param in (0..function.signature.params.len()).map(Body::param) {
+            self.write(
+                param,
+                rest.split_off(..self.variables[param].len()).expect("the words are the parameters'"),
+            );
+        }
+    }
+
+    fn locate(&mut self, span: Span) {
+        self.e.builder.set_srcloc(self.sites.add(span));
+    }
+
+    fn type_of(&self, local: Local) -> &'p Type {
+        self.body.locals[local].ty.unlent()
+    }
+
+    fn block(&mut self, id: BlockId) {
+        let block = &self.body.blocks[id];
+        if let Some(lowered) = self.blocks[id].lowered {
+            self.e.builder.switch_to_block(lowered);
+        }
+        if is_fatal(block) && id != BlockId::ENTRY {
+            self.e.builder.set_cold_block(self.e.builder.current_block().expect("a block is begun"));
+        }
+        self.blocks[id].is_begun = true;
+        self.spills.forget();
+        self.block_polls = block
+            .insts
+            .iter()
+            .any(|inst| matches!(&inst.kind, InstKind::Assign { value: Rvalue::New(_), .. }));
+        for (inst, live) in block.insts.iter().zip(self.liveness.across(block, may_reach_safepoint)) {
+            self.locate(inst.span);
+            self.live = live;
+            match &inst.kind {
+                InstKind::Assign { dest, ty, value } => {
+                    let values = self.rvalue(ty, value);
+                    self.write(*dest, &values);
+                }
+                InstKind::Store { place, value, pristine } => self.store(place, *value, *pristine),
+            }
+        }
+        self.locate(block.exit_span);
+        self.reload_all();
+        self.live.clear();
+        self.exit(&block.exit);
+    }
+
+    fn rvalue(&mut self, ty: &Type, value: &Rvalue) -> Values {
+        match value {
+            Rvalue::Const(Constant::Int(number)) => smallvec![self.e.int(*number)],
+            Rvalue::Const(Constant::Float(number)) => smallvec![self.e.ins().f64const(*number)],
+            Rvalue::Const(Constant::Bool(truth)) => {
+                smallvec![self.e.ins().iconst(ir::types::I8, i64::from(*truth))]
+            }
+            Rvalue::Const(Constant::String(text)) => smallvec![self.string(text.as_bytes())],
+            Rvalue::Const(Constant::Zero) => self.zeros(ty),
+            Rvalue::Read(access, place) => self.load(place, *access),
+            Rvalue::Convert(operand) => self.read(*operand),
+            Rvalue::Unary(op, operand) => smallvec![self.unary(*op, *operand)],
+            Rvalue::Binary(op, left, right) => smallvec![self.binary(*op, *left, *right)],
+            Rvalue::Tuple(components) => self.read_all(components),
+            Rvalue::Variant(variant, payload) => self.variant(ty, *variant, payload),
+            Rvalue::Tag(operand) => smallvec![self.read_word(*operand)],
+            Rvalue::New(stores) => smallvec![self.new_struct(ty, stores)],
+            Rvalue::NewArray(length) => self.new_array(ty, *length),
+            Rvalue::Len(operand) => smallvec![self.length(*operand)],
+            Rvalue::FetchAdd(place, amount) => smallvec![self.fetch_add(place, *amount)],
+            Rvalue::Function(id, _) => smallvec![self.function_address(*id)],
+            Rvalue::Call(call) => self.call(call),
+            Rvalue::Fork(call) => smallvec![self.fork(call)],
+            Rvalue::Join(handle) => self.join(ty, *handle),
+            Rvalue::Intrinsic(intrinsic, operands) => self.intrinsic(*intrinsic, operands),
+            Rvalue::Print(pieces) => self.template(Service::Print, pieces),
+            Rvalue::Format(pieces) => self.template(Service::Format, pieces),
+        }
+    }
+
+    fn zeros(&mut self, ty: &Type) -> Values {
+        self.layouts.words(ty).into_iter().map(|word| self.e.zero(word)).collect()
+    }
+
+    fn variant(&mut self, ty: &Type, variant: VariantId, payload: &[Local]) -> Values {
+        let mut values = self.zeros(ty);
+        values[0] = self.e.int(variant.as_u32());
+        for ((_, index), value) in self.layouts.payload(ty, variant).1.into_iter().zip(self.read_all(payload))
+        {
+            values[index] = self.e.convert(value, I64);
+        }
+        values
+    }
+
+    fn exit(&mut self, exit: &Exit) {
+        match exit {
+            Exit::Jump(to) => self.jump(*to),
+            Exit::Branch { condition, then, otherwise } => {
+                let condition = self.read_word(*condition);
+                self.branch(condition, *then, *otherwise, |_| {});
+            }
+            Exit::Contend { op, success, failure } => self.contend(op, *success, *failure),
+            Exit::Return(result) => {
+                let (words, values): (Vec<_>, Vec<_>) = self.read_with_words(*result).into_iter().unzip();
+                let registers = self.e.send(&words, &values);
+                self.e.ins().return_(&registers);
+            }
+            Exit::TailCall(call) => self.tail_call(call),
+            Exit::Trap(kind, reason) => {
+                let reason = match reason {
+                    Some(reason) => self.read_word(*reason),
+                    None => self.e.zero(Word::Reference),
+                };
+                self.stop(
+                    if *kind == TrapKind::Panic { Service::TrapPanic } else { Service::TrapAssertion },
+                    &[reason],
+                );
+            }
+            Exit::Halt(status) => {
+                let status = self.read_word(*status);
+                self.stop(Service::Exit, &[status]);
+            }
+            Exit::Unreachable => _ = self.e.ins().trap(UNREACHABLE),
+        }
+    }
+
+    /// Each edge gets a block of its own, for what happens on it. Cranelift drops those that stay empty.
+    fn branch(
+        &mut self,
+        condition: Value,
+        then: BlockId,
+        otherwise: BlockId,
+        on_then: impl FnOnce(&mut Self),
+    ) {
+        let (then_edge, other_edge) = (self.e.builder.create_block(), self.e.builder.create_block());
+        self.e.ins().brif(condition, then_edge, &[], other_edge, &[]);
+        self.begin_edge(then_edge, then);
+        on_then(self);
+        self.jump(then);
+        self.begin_edge(other_edge, otherwise);
+        self.jump(otherwise);
+    }
+
+    fn begin_edge(&mut self, edge: ir::Block, to: BlockId) {
+        self.e.enter(edge);
+        self.spills.forget();
+        if is_fatal(&self.body.blocks[to]) {
+            self.e.builder.set_cold_block(edge);
+        }
+    }
+
+    /// Every loop has an edge to a block that is already begun. Polling there keeps it off the path of a
+    /// retry loop that succeeds at once.
+    fn jump(&mut self, to: BlockId) {
+        if self.blocks[to].is_begun && !self.block_polls {
+            self.live = self.liveness.on_entry(to).to_vec();
+            self.poll(&[]);
+        }
+        let state = &mut self.blocks[to];
+        let lowered = *state.lowered.get_or_insert_with(|| self.e.builder.create_block());
+        self.e.builder.ins().jump(lowered, &[]);
+        state.edges_left -= 1;
+        if state.edges_left == 0 {
+            self.e.builder.seal_block(lowered);
+        }
+    }
+
+    /// Ends the block with a service that ends the process.
+    fn stop(&mut self, service: Service, arguments: &[Value]) {
+        self.e.call_stub(service, arguments);
+        self.e.ins().trap(UNREACHABLE);
+    }
+
+    /// Traps by this service if `condition` is zero.
+    fn require(&mut self, condition: Value, service: Service, arguments: &[Value]) {
+        let hot = self.e.branch_to_cold(condition, false);
+        self.stop(service, arguments);
+        self.e.enter(hot);
+    }
+}
+
+fn is_fatal(block: &Block) -> bool {
+    matches!(block.exit, Exit::Trap(..) | Exit::Halt(_) | Exit::Unreachable)
+}
+
+fn may_reach_safepoint(inst: &InstKind) -> bool {
+    use Rvalue::{Call, Fork, Format, Join, New, NewArray, Print};
+    match inst {
+        InstKind::Assign { value: Rvalue::Intrinsic(intrinsic, _), .. } => {
+            !matches!(intrinsic, Intrinsic::ByteAt | Intrinsic::FloatBits)
+        }
+        InstKind::Assign { value, .. } => {
+            matches!(value, New(_) | NewArray(_) | Call(_) | Fork(_) | Join(_) | Print(_) | Format(_))
+        }
+        InstKind::Store { .. } => false,
+    }
+}

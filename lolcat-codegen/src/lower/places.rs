@@ -1,0 +1,177 @@
+//! Reading and writing places. There is no test for null: the access itself faults.
+
+use super::Lowering;
+use crate::emitter::Values;
+use crate::layout::{Cells, Word};
+use crate::plan::home;
+use cranelift_codegen::ir::condcodes::IntCC;
+use cranelift_codegen::ir::types::{I8, I64};
+use cranelift_codegen::ir::{AtomicRmwOp, InstBuilder, MemFlagsData, Value};
+use lolcat_ir::{Access, FieldId, Local, Modifier, Part, Place, Referent, Type};
+use lolcat_rt::abi::{ELEMENTS_OFFSET, MARK_BIT, NULL_PAGE_BYTES, Service};
+
+/// A field or element in memory.
+pub(super) struct Location {
+    base: Value,
+    pub cells: Cells,
+    /// Other threads may write it, so it is one word and every access is atomic.
+    pub is_atomic: bool,
+    may_be_marked: bool,
+}
+
+impl Lowering<'_, '_, '_> {
+    /// For an access that may be through null, and then traps at the current position.
+    pub(super) fn checked(&self) -> MemFlagsData {
+        MemFlagsData::new().with_aligned().with_trap_code(Some(self.sites.trap_code()))
+    }
+
+    fn location(&mut self, base: Value, referent: &Referent, field: FieldId) -> Location {
+        let cells = self.layouts.record(referent).fields[field].clone();
+        let is_atomic = matches!(
+            self.plan.program.definitions.modifier(referent, field),
+            Modifier::Spec | Modifier::Once
+        );
+        let is_reference = matches!(cells[..], [(Word::Reference, _)]);
+        let may_be_marked = is_atomic && is_reference && self.plan.may_be_marked(referent, field);
+        Location { base, cells, is_atomic, may_be_marked }
+    }
+
+    pub(super) fn field(&mut self, object: Value, referent: &Referent, field: FieldId) -> Location {
+        let location = self.location(object, referent, field);
+        // A field of no words makes no access, and a distant one might land on mapped memory.
+        if location.cells.first().is_none_or(|&(_, offset)| offset >= NULL_PAGE_BYTES) {
+            self.require(object, Service::TrapNull, &[]);
+        }
+        location
+    }
+
+    /// A place in the heap, with its index checked.
+    pub(super) fn reach(&mut self, place: &Place) -> Location {
+        let (referent, field) = home(self.body, place);
+        let object = self.read_word(place.base());
+        let Place::Element(array, index) = *place else { return self.field(object, referent, field) };
+        let (length, index) = (self.length(array), self.read_word(index));
+        self.check_index(index, length);
+        let stride = self.layouts.record(referent).layout.bytes;
+        let distance = self.e.ins().imul_imm_u(index, i64::from(stride));
+        let element = self.e.ins().iadd(object, distance);
+        let mut location = self.location(element, referent, field);
+        location.cells.iter_mut().for_each(|(_, offset)| *offset += ELEMENTS_OFFSET);
+        location
+    }
+
+    pub(super) fn check_index(&mut self, index: Value, length: Value) {
+        let in_range = self.e.ins().icmp(IntCC::UnsignedLessThan, index, length);
+        self.require(in_range, Service::TrapIndex, &[index, length]);
+    }
+
+    pub(super) fn length(&mut self, operand: Local) -> Value {
+        let (array, flags) = (self.read_word(operand), self.checked());
+        if *self.type_of(operand) != Type::String {
+            return self.e.ins().load(I64, flags, array, 0);
+        }
+        let (present, done) = (self.e.builder.create_block(), self.e.builder.create_block());
+        let length = self.e.builder.append_block_param(done, I64);
+        self.e.ins().brif(array, present, &[], done, &[array.into()]);
+        self.e.enter(present);
+        let loaded = self.e.ins().load(I64, flags, array, 0);
+        self.e.ins().jump(done, &[loaded.into()]);
+        self.e.enter(done);
+        length
+    }
+
+    /// The address of a location that is one word.
+    pub(super) fn address(&mut self, location: &Location) -> Value {
+        self.e.ins().iadd_imm_u(location.base, i64::from(location.cells[0].1))
+    }
+
+    /// An atomic location's word, with its mark.
+    pub(super) fn load_raw(&mut self, location: &Location) -> Value {
+        let (address, flags) = (self.address(location), self.checked());
+        self.e.ins().atomic_load(location.cells[0].0.machine_type(), flags, address)
+    }
+
+    pub(super) fn load_from(&mut self, location: &Location) -> Values {
+        let flags = self.checked();
+        let load = |&(word, offset): &(Word, u32)| {
+            let value = match location.is_atomic {
+                true => self.load_raw(location),
+                false => self.e.ins().load(word.machine_type(), flags, location.base, offset as i32),
+            };
+            if location.may_be_marked { self.e.ins().band_imm_s(value, !(MARK_BIT as i64)) } else { value }
+        };
+        location.cells.iter().map(load).collect()
+    }
+
+    /// Leaves zero. The barrier is only for what is stored, so this needs none.
+    pub(super) fn clear(&mut self, location: &Location) {
+        for &(word, offset) in &location.cells {
+            let (zero, flags) = (self.e.zero(word), self.checked());
+            self.e.ins().store(flags, zero, location.base, offset as i32);
+        }
+    }
+
+    pub(super) fn load(&mut self, place: &Place, access: Access) -> Values {
+        let moves = access == Access::Move;
+        match place {
+            Place::Local(local) => self.load_part(*local, &[], moves),
+            Place::Part(local, path) => self.load_part(*local, path, moves),
+            Place::Field(..) | Place::Element(..) => {
+                let location = self.reach(place);
+                let values = self.load_from(&location);
+                if moves {
+                    self.clear(&location);
+                }
+                values
+            }
+        }
+    }
+
+    fn load_part(&mut self, local: Local, path: &[Part], moves: bool) -> Values {
+        let selection = self.layouts.part(self.type_of(local), path);
+        let load = |(word, index): (Word, usize)| {
+            let (stored_as, variable) = self.variables[local][index];
+            let value = self.read_variable(variable);
+            if moves {
+                let zero = self.e.zero(stored_as);
+                self.write_variable(variable, zero);
+            }
+            self.e.convert(value, word.machine_type())
+        };
+        selection.into_iter().map(load).collect()
+    }
+
+    pub(super) fn store(&mut self, place: &Place, value: Local, pristine: bool) {
+        let values = self.read_with_words(value);
+        let location = self.reach(place);
+        self.e.barrier(values.iter().copied());
+        let flags = self.checked();
+        if location.is_atomic && !pristine {
+            let (address, (word, value)) = (self.address(&location), values[0]);
+            if self.e.target.is_x86() {
+                // An exchange orders as well as the `mfence` that Cranelift puts after a store, and is faster.
+                self.e.ins().atomic_rmw(word.machine_type(), flags, AtomicRmwOp::Xchg, address, value);
+            } else {
+                self.e.ins().atomic_store(flags, value, address);
+            }
+            return;
+        }
+        for (&(_, offset), (_, value)) in location.cells.iter().zip(values) {
+            self.e.ins().store(flags, value, location.base, offset as i32);
+        }
+    }
+
+    pub(super) fn fetch_add(&mut self, place: &Place, amount: Local) -> Value {
+        let location = self.reach(place);
+        let (address, amount, flags) = (self.address(&location), self.read_word(amount), self.checked());
+        self.e.ins().atomic_rmw(I64, flags, AtomicRmwOp::Add, address, amount)
+    }
+
+    pub(super) fn byte_at(&mut self, string: Local, index: Local) -> Value {
+        let (length, index, string) = (self.length(string), self.read_word(index), self.read_word(string));
+        self.check_index(index, length);
+        let (address, flags) = (self.e.ins().iadd(string, index), self.checked());
+        let byte = self.e.ins().load(I8, flags, address, ELEMENTS_OFFSET as i32);
+        self.e.convert(byte, I64)
+    }
+}
