@@ -54,26 +54,18 @@ impl Compiler {
         let checked =
             self.install(|| lolcat_front::check(file, &Modules::of(entry.path, entry.root), &options));
         self.reporter.report(&checked.sources, &checked.diagnostics)?;
-        let program = checked.program.ok_or_else(|| Failure::Internal("refused with no error".into()))?;
+        let program = checked.program.ok_or_else(|| Failure::internal("refused with no error"))?;
         self.verify(&program, lolcat_ir::verify)?;
         Ok(program)
     }
 
     /// The part of the program that `roots` reach, ready for code generation, and their ids in it.
     pub fn specialise(&self, program: &Program, roots: &[FuncId]) -> Outcome<(Program, Vec<FuncId>)> {
-        match self.install(|| lolcat_ir::specialise(program, roots)) {
-            Ok((specialised, roots)) => {
-                self.verify(&specialised, lolcat_ir::verify_shapes)?;
-                Ok((specialised, roots))
-            }
-            Err(endless) => {
-                let mut error = Diagnostic::new(Code::Endless, endless.span, endless.to_string());
-                error.primary.text = "this call needs yet another copy".into();
-                error.notes.push("a generic function is compiled once for each set of type arguments".into());
-                error.help = Some("let the recursive call pass its type arguments on unchanged".into());
-                Err(self.refuse(&program.sources, error))
-            }
-        }
+        // The front end has refused any program whose specialisation has no end.
+        let specialised =
+            self.install(|| lolcat_ir::specialise(program, roots)).map_err(Failure::internal)?;
+        self.verify(&specialised.0, lolcat_ir::verify_shapes)?;
+        Ok(specialised)
     }
 
     fn verify(&self, program: &Program, verifier: fn(&Program) -> Result<(), Vec<VerifyError>>) -> Outcome {
@@ -92,11 +84,8 @@ impl Compiler {
             Ok(_) => (String::new(), empty_file(entry)),
             Err(refused) => (refused.text, *refused.diagnostic),
         };
-        Err(self.refuse(&Sources::from_iter([file(text)]), diagnostic))
-    }
-
-    fn refuse(&self, sources: &Sources, error: Diagnostic) -> Failure {
-        self.reporter.report(sources, &[error]).err().unwrap_or(Failure::Refused)
+        self.reporter.report(&Sources::from_iter([file(text)]), &[diagnostic])?;
+        Err(Failure::Refused)
     }
 }
 

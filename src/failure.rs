@@ -1,6 +1,7 @@
 //! Why a command did not succeed, and the exit status that says so.
 
 use crate::output;
+use std::fmt::Display;
 use std::process;
 
 /// A program or a test trapped. The runtime uses the same status.
@@ -23,6 +24,14 @@ pub enum Failure {
 }
 
 impl Failure {
+    pub fn unusable(why: impl Display) -> Failure {
+        Failure::Unusable(why.to_string())
+    }
+
+    pub fn internal(why: impl Display) -> Failure {
+        Failure::Internal(why.to_string())
+    }
+
     /// Says what is still unsaid, and gives the exit status.
     pub fn report(self) -> u8 {
         match self {
@@ -60,7 +69,7 @@ pub fn for_each<T>(items: impl IntoIterator<Item = T>, mut work: impl FnMut(T) -
 /// Makes a panic on any thread end the process as an internal error.
 pub fn report_panics() {
     std::panic::set_hook(Box::new(|panic| {
-        let status = Failure::Internal(panic.to_string()).report();
+        let status = Failure::internal(panic).report();
         let backtrace = std::backtrace::Backtrace::capture();
         if backtrace.status() == std::backtrace::BacktraceStatus::Captured {
             output::to_stderr(&backtrace.to_string());

@@ -1,16 +1,17 @@
 //! `lolcat check`: reports errors, and can show the stages of compilation.
 
 use crate::compile::{Compiler, Entry, own_functions};
-use crate::failure::{self, Outcome};
+use crate::failure::{self, Failure, Outcome};
 use crate::output;
 use crate::report::Reporter;
-use lolcat_ir::{FileId, Printer};
+use lolcat_codegen::{Stage, Target, listing};
+use lolcat_ir::{FileId, Printer, Program};
 use std::path::{Path, PathBuf};
 
 /// Check files for errors, without running them
 #[derive(clap::Args)]
 #[command(
-    after_help = "Examples:\n  lolcat check stack.lolcat queue.lolcat\n  lolcat check --emit ir stack.lolcat"
+    after_help = "Examples:\n  lolcat check stack.lolcat queue.lolcat\n  lolcat check --emit asm stack.lolcat"
 )]
 pub struct Check {
     /// The files to check; they need no `main`
@@ -18,15 +19,19 @@ pub struct Check {
     files: Vec<PathBuf>,
     /// Print a stage of compilation, annotated with source lines
     #[arg(long, value_enum, value_name = "STAGE")]
-    emit: Option<Stage>,
+    emit: Option<Emit>,
     #[command(flatten)]
     reporter: Reporter,
 }
 
 #[derive(Clone, Copy, clap::ValueEnum)]
-enum Stage {
+enum Emit {
     /// The typed IR, with each reference's restrictions
     Ir,
+    /// Cranelift's IR
+    Clif,
+    /// Machine instructions
+    Asm,
 }
 
 impl Check {
@@ -37,14 +42,20 @@ impl Check {
 
     fn check(&self, compiler: &Compiler, file: &Path) -> Outcome {
         let program = compiler.check(Entry::new(file))?;
-        // Even with nothing to emit: only specialising shows whether it has an end.
-        compiler.specialise(&program, &own_functions(&program))?;
         let listing = match self.emit {
             None => return Ok(()),
-            Some(Stage::Ir) => {
+            Some(Emit::Ir) => {
                 Printer::new(&program).with_source_lines().only_file(FileId::default()).to_string()
             }
+            Some(Emit::Clif) => code_listing(compiler, &program, Stage::Clif)?,
+            Some(Emit::Asm) => code_listing(compiler, &program, Stage::Asm)?,
         };
         output::to_stdout(&output::printable(&listing))
     }
+}
+
+fn code_listing(compiler: &Compiler, program: &Program, stage: Stage) -> Outcome<String> {
+    let (program, _) = compiler.specialise(program, &own_functions(program))?;
+    let target = Target::host().map_err(Failure::unusable)?;
+    compiler.install(|| listing(&program, &target, stage)).map_err(Failure::internal)
 }

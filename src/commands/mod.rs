@@ -1,21 +1,29 @@
 //! The command line. A command is a struct of its arguments with an `execute` that gives the exit status.
 
 mod check;
+mod run;
+mod test;
 
 use crate::failure::Outcome;
+use crate::files::EXTENSION;
 use clap::Parser;
 use std::ffi::OsString;
+use std::path::Path;
 
 /// The compiler for LOLCAT, a language of lock-free data structures
 #[derive(Parser)]
 #[command(name = "lolcat", version, after_help = AFTER_HELP)]
 pub enum Command {
+    Run(run::Run),
     Check(check::Check),
+    Test(test::Test),
 }
 
 const AFTER_HELP: &str = "\
 Examples:
-  lolcat check --emit ir examples/stack.lolcat
+  lolcat run examples/stack.lolcat
+  lolcat check --emit asm examples/stack.lolcat
+  lolcat test std --filter queue
 
 Exit status:
   0    success
@@ -26,12 +34,27 @@ Exit status:
 impl Command {
     pub fn execute(self) -> Outcome<u8> {
         match self {
+            Command::Run(run) => run.execute(),
             Command::Check(check) => check.execute(),
+            Command::Test(test) => test.execute(),
         }
     }
 }
 
 /// Ends the process if the call is wrong, or only asks for help.
-pub fn parse(words: Vec<OsString>) -> Command {
+///
+/// `lolcat FILE ARGS…`, which is how the system starts a `#!/usr/bin/env lolcat` script, stands for
+/// `lolcat run -- FILE ARGS…`.
+pub fn parse(mut words: Vec<OsString>) -> Command {
+    if words.get(1).is_some_and(names_a_file) {
+        words.splice(1..1, ["run".into(), "--".into()]);
+    }
     Command::parse_from(words)
+}
+
+/// Judged by its looks alone, so that no file can hide a command.
+fn names_a_file(word: &OsString) -> bool {
+    let bytes = word.as_encoded_bytes();
+    let has_extension = Path::new(word).extension().is_some_and(|extension| extension == EXTENSION);
+    !bytes.starts_with(b"-") && (has_extension || bytes.contains(&b'/'))
 }
