@@ -41,6 +41,8 @@ const ROUND: u64 = !(PACKETS | DIRTY);
 // A status word has the round that its thread last answered, and these.
 const BLOCKED: u64 = 1;
 const ANSWERED_FOR: u64 = 2;
+const ONE_WAKING: u64 = 4;
+const WAKINGS: u64 = !ROUND - BLOCKED - ANSWERED_FOR;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Phase {
@@ -155,7 +157,8 @@ pub(crate) struct StillBlocked<'a> {
 }
 
 impl StillBlocked<'_> {
-    /// A thread that wakes answers a newer round than `seen` has, so it never has that status again.
+    /// The status counts wakings. On a weakly ordered machine a thread can wake, miss the new round and
+    /// block again, and without the count it would look as if it had never moved.
     pub fn holds(self) -> bool {
         // Pairs with the fence in `unblock`: whoever read a word written after waking sees the waking.
         fence(Ordering::Acquire);
@@ -212,23 +215,29 @@ pub(crate) trait Participant<'a> {
         if self.view().phase() == Phase::Mark {
             self.shade_own_roots();
         }
-        // Release: the next round sees this thread's stores, and that its scan made this one dirty.
-        self.seat().as_ref().0.store(self.view().0, Ordering::Release);
+        self.set_status(0);
+    }
+
+    fn set_status(&self, flags: u64) {
+        let status = &self.seat().as_ref().0;
+        // Relaxed: while a thread runs, only it writes its status.
+        let before = status.load(Ordering::Relaxed);
+        debug_assert!(before & BLOCKED == 0, "only a running thread answers or blocks");
+        // Release: whoever reads this sees the thread's stores and frames, and any round that it made dirty.
+        status.store(self.view().0 | before & WAKINGS | flags, Ordering::Release);
     }
 
     /// From here until `unblock`, this thread leaves the heap and its frames alone.
     fn block(&mut self) {
         self.give_up_packet();
-        let status = &self.seat().as_ref().0;
-        // Relaxed: while a thread runs, only it writes its status.
-        debug_assert!(status.load(Ordering::Relaxed) & BLOCKED == 0, "only a running thread blocks");
-        // Release: whoever answers for this thread sees its frames and its stores.
-        status.store(self.view().0 | BLOCKED, Ordering::Release);
+        self.set_status(BLOCKED);
     }
 
     fn unblock(&mut self) {
+        let awake = |status: u64| Some(status & ROUND | status.wrapping_add(ONE_WAKING) & WAKINGS);
         // Acquire: if a round was answered for this thread, it finds that round or a later one below.
-        let before = self.seat().as_ref().0.fetch_and(ROUND, Ordering::Acquire);
+        let (Ok(before) | Err(before)) =
+            self.seat().as_ref().0.fetch_update(Ordering::Acquire, Ordering::Relaxed, awake);
         debug_assert!(before & BLOCKED != 0, "only a blocked thread wakes");
         // Pairs with the fence in `StillBlocked::holds`.
         fence(Ordering::Release);
@@ -248,7 +257,7 @@ pub(crate) trait Participant<'a> {
         let round = self.view();
         let mut all_answered = true;
         for seat in self.seats() {
-            // Acquire: pairs with the Release of an answer, and of `block`.
+            // Acquire: pairs with `set_status`, and with `answer_for`.
             let seen = seat.as_ref().0.load(Ordering::Acquire);
             if seen & ROUND == round.0 {
                 continue;
@@ -272,7 +281,7 @@ pub(crate) trait Participant<'a> {
         if self.view().phase() == Phase::Mark {
             self.shade_roots_of(seat, StillBlocked { status, seen });
         }
-        let answer = self.view().0 | BLOCKED | ANSWERED_FOR;
+        let answer = self.view().0 | seen & WAKINGS | BLOCKED | ANSWERED_FOR;
         // Release as for a thread's own answer; it also keeps the reads of its stack before its waking.
         status.0.compare_exchange(seen, answer, Ordering::Release, Ordering::Relaxed).is_ok()
     }
