@@ -7,6 +7,7 @@ mod operators;
 mod places;
 mod roots;
 mod strings;
+mod variables;
 
 use crate::emitter::{Emitter, Values};
 use crate::layout::{Layouts, Word};
@@ -16,14 +17,13 @@ use crate::tables::Sites;
 use cranelift_codegen::ir::types::I64;
 use cranelift_codegen::ir::{self, InstBuilder, TrapCode, Value};
 use cranelift_entity::SecondaryMap;
-use cranelift_frontend::Variable;
 use lolcat_ir::{
     Block, BlockId, Body, Constant, Exit, FuncId, InstKind, Intrinsic, Local, Rvalue, Span, TrapKind, Type,
     VariantId,
 };
 use lolcat_rt::abi::Service;
 use roots::Spills;
-use smallvec::{SmallVec, smallvec};
+use smallvec::smallvec;
 use strings::Constants;
 
 /// Stands where control never gets.
@@ -51,7 +51,7 @@ struct Lowering<'a, 'f, 'p> {
     id: FuncId,
     body: &'p Body,
     liveness: &'a Liveness,
-    variables: SecondaryMap<Local, SmallVec<[(Word, Variable); 1]>>,
+    variables: variables::Variables,
     blocks: SecondaryMap<BlockId, BlockState>,
     /// The locals with references that outlive the instruction being lowered, if it has a safepoint.
     live: Vec<Local>,
@@ -69,12 +69,10 @@ pub(crate) fn lower<'p>(
     id: FuncId,
     body: &'p Body,
 ) -> Lowered {
-    let (mut variables, mut holds_references) = (SecondaryMap::<_, SmallVec<_>>::new(), SecondaryMap::new());
-    for (local, definition) in &body.locals {
-        let words = layouts.words(&definition.ty);
-        holds_references[local] = words.contains(&Word::Reference);
-        variables[local] =
-            words.iter().map(|&word| (word, e.builder.declare_var(word.machine_type()))).collect();
+    let variables = variables::declare(e, layouts, body, plan.program.functions[id].signature.params.len());
+    let mut holds_references = SecondaryMap::new();
+    for (local, words) in variables.iter() {
+        holds_references[local] = words.iter().any(|&(word, _)| word == Word::Reference);
     }
     let order = body.reverse_postorder();
     let mut blocks = SecondaryMap::<BlockId, BlockState>::new();
