@@ -130,11 +130,35 @@ pub enum Rvalue {
     Fork(Call),
     /// Waits for the thread, and gives its result.
     Join(Local),
+    /// Lends the variable as a `borrow`, and gives a new [cell](Definitions::shared) with its value.
+    Share(Local),
+    /// Takes or releases a lock. They are paired on every path, with no tail call between.
+    Lock(LockOp, Local),
     Intrinsic(Intrinsic, Vec<Local>),
     /// Writes the pieces to standard output in one go.
     Print(Vec<Piece>),
     /// The string that [`Rvalue::Print`] would write.
     Format(Vec<Piece>),
+}
+
+/// A lock belongs to the task that took it. `Sync` and `Unsync` take a glance of any struct reference,
+/// and the others a [cell](Definitions::shared). Only the structs that a specialised program locks have
+/// room for a lock. Asking for one that can never be had traps as a deadlock.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum LockOp {
+    /// Waits until nobody holds the cell, and gives its value as a `borrow`.
+    Write,
+    /// Waits until nobody writes the cell, and gives its value as a `read`. A task may read twice.
+    Read,
+    /// Keeps a read hold, waits until every other has ended, and gives the value as a `borrow`.
+    Upgrade,
+    ReleaseWrite,
+    ReleaseRead,
+    /// Ends an upgrade, which leaves its read hold.
+    Downgrade,
+    /// Waits until no other task holds the object. It traps on null.
+    Sync,
+    Unsync,
 }
 
 #[derive(Clone, Debug, PartialEq)]
@@ -218,6 +242,21 @@ pub enum Exit {
         success: BlockId,
         failure: BlockId,
     },
+    /// Runs each branch as a task, on a thread of its own if `forked`, and goes on at `after` when all
+    /// have ended. A branch is a region with one entry, at most one [`Exit::EndBranch`] and no return.
+    ///
+    /// All start from the state here, where a pristine local that two of them mention stops being
+    /// pristine, and `after` sees each local as the branch that changed it left it. A local that one
+    /// branch assigns, consumes or retypes is not mentioned by another, though two may use one owner
+    /// along paths that part at different fields. If a branch never ends, `after` is empty and
+    /// [`Exit::Unreachable`].
+    Par {
+        forked: bool,
+        branches: Vec<BlockId>,
+        after: BlockId,
+    },
+    /// Ends a branch of the [`Exit::Par`] whose `after` this names.
+    EndBranch(BlockId),
     Return(Local),
     /// Returns the call's result, and takes no stack. The callee may be `extern`, and then does.
     TailCall(Call),
@@ -329,7 +368,8 @@ impl Definitions {
 impl Exit {
     pub fn successors(&self) -> SmallVec<[BlockId; 2]> {
         match *self {
-            Exit::Jump(target) => smallvec![target],
+            Exit::Jump(target) | Exit::EndBranch(target) => smallvec![target],
+            Exit::Par { ref branches, after, .. } => branches.iter().copied().chain([after]).collect(),
             Exit::Branch { then, otherwise, .. } => smallvec![then, otherwise],
             Exit::Contend { success, failure, .. } => smallvec![success, failure],
             Exit::Return(_) | Exit::TailCall(_) | Exit::Trap(..) | Exit::Halt(_) | Exit::Unreachable => {

@@ -43,12 +43,16 @@ pub enum Modifier {
     Once,
     /// Goes to whoever sets the mark of this `spec` field.
     Claim(FieldId),
+    /// A `var` field of a guarded struct. Nobody owns it: any reference, scoped or not, may read it,
+    /// write it, move from it and view it. These are plain accesses, under locks that the front end
+    /// has checked. A view gives a `borrow` of a linear value, which is never lent.
+    Guarded,
 }
 
 impl Modifier {
     pub fn keyword(self) -> &'static str {
         match self {
-            Modifier::Var => "var",
+            Modifier::Var | Modifier::Guarded => "var",
             Modifier::Val => "val",
             Modifier::Spec => "spec",
             Modifier::Once => "once",
@@ -122,9 +126,22 @@ pub struct Definitions {
     pub structs: PrimaryMap<StructId, StructDef>,
     pub enums: PrimaryMap<EnumId, EnumDef>,
     pub params: PrimaryMap<ParamId, ParamDef>,
+    /// The prelude's `struct Shared<T> { val value : T }`, the *cell* that holds a shared variable's
+    /// lock. The type `shared T` is a `read` loan of a `Shared<T>`. Here `T` may carry `~`, and
+    /// `shared A` is lent as `shared B` where a place of type `A` could be lent as `borrow B`. The
+    /// field owns nothing, and is read only by a glance or a view, which give a glance or an alias.
+    pub shared: Option<StructId>,
 }
 
 impl Definitions {
+    /// The `T` of `shared T`, or of the cell behind it.
+    pub fn shared_value<'a>(&self, ty: &'a Type) -> Option<&'a Type> {
+        match ty.referent()? {
+            Referent::Struct(id, args) if Some(*id) == self.shared => args.first(),
+            _ => None,
+        }
+    }
+
     /// The fields of a struct or type parameter, as declared.
     pub fn fields(&self, referent: &Referent) -> Option<&Fields> {
         match referent {

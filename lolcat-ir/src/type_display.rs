@@ -15,6 +15,9 @@ impl Definitions {
     }
 
     fn write_type(&self, f: &mut Formatter<'_>, ty: &Type) -> Result {
+        if let Some(value) = self.shared_value(ty) {
+            return write!(f, "shared {}", self.show(value));
+        }
         match ty {
             Type::Int => f.write_str("int"),
             Type::Float => f.write_str("float"),

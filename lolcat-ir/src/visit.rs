@@ -78,6 +78,8 @@ operands! {
             | Rvalue::Tag(operand)
             | Rvalue::NewArray(operand)
             | Rvalue::Len(operand)
+            | Rvalue::Share(operand)
+            | Rvalue::Lock(_, operand)
             | Rvalue::Join(operand) => visit(operand),
             Rvalue::Binary(_, left, right) => {
                 visit(left);
@@ -136,7 +138,8 @@ operands! {
 
     Exit(exit, visit, nested) {
         match exit {
-            Exit::Jump(_) | Exit::Trap(_, None) | Exit::Unreachable => {}
+            Exit::Jump(_) | Exit::Par { .. } | Exit::EndBranch(_) => {}
+            Exit::Trap(_, None) | Exit::Unreachable => {}
             Exit::Branch { condition: operand, .. }
             | Exit::Return(operand)
             | Exit::Trap(_, Some(operand))
@@ -239,7 +242,10 @@ impl Exit {
 
     pub fn map_successors(&mut self, mut change: impl FnMut(BlockId) -> BlockId) {
         match self {
-            Exit::Jump(target) => *target = change(*target),
+            Exit::Jump(target) | Exit::EndBranch(target) => *target = change(*target),
+            Exit::Par { branches, after, .. } => {
+                branches.iter_mut().chain([after]).for_each(|target| *target = change(*target));
+            }
             Exit::Branch { then: first, otherwise: second, .. }
             | Exit::Contend { success: first, failure: second, .. } => {
                 (*first, *second) = (change(*first), change(*second));

@@ -160,6 +160,7 @@ impl<'a> Checker<'a> {
                 let result = Binding::new(self.call(call, false), Story::new(Origin::Result, span));
                 self.require_result(&Operand { binding: result, span });
             }
+            Exit::Par { .. } | Exit::EndBranch(_) => {}
             Exit::Jump(_) | Exit::Branch { .. } | Exit::Trap(..) | Exit::Halt(_) | Exit::Unreachable => {}
         }
         smallvec![self.state.clone(); exit.successors().len()]

@@ -219,6 +219,7 @@ impl Checker<'_> {
         match slot.modifier {
             Modifier::Var => self.require_owned(slot, true),
             Modifier::Claim(_) => self.require_unclaimed(slot),
+            Modifier::Guarded => {}
             Modifier::Spec if slot.ty.is_plain() => {}
             Modifier::Once => {
                 self.errors.push(self.once_write(slot, value));

@@ -47,6 +47,8 @@ impl Checker<'_> {
             | Rvalue::Unary(..)
             | Rvalue::Binary(..)
             | Rvalue::Len(_)
+            | Rvalue::Share(_)
+            | Rvalue::Lock(..)
             | Rvalue::Print(_)
             | Rvalue::Format(_) => (shape.clone(), Origin::Other),
         };

@@ -4,7 +4,7 @@ use super::lexer::{Kind, Token, is_word};
 use super::names::without_suffix;
 use super::parse_type::{Scope, parse_type};
 use super::parser::{Cursor, PARENTHESES, Parsed};
-use super::words::{ACCESSES, BINARY, STORES, TRAPS, UNARY};
+use super::words::{ACCESSES, BINARY, LOCKS, PARS, STORES, TRAPS, UNARY};
 use crate::{
     Block, BlockId, Body, Call, Callee, Constant, Contended, ContendedKind, Exit, FieldId, Inst, InstKind,
     Intrinsic, Local, LocalDef, Part, Piece, Place, Rvalue, Type, VariantId,
@@ -177,6 +177,8 @@ impl<'a> BodyParser<'a> {
             return Ok(Rvalue::Unary(op, self.local(cursor)?));
         } else if let Some(op) = cursor.eat_one_of(BINARY) {
             return Ok(Rvalue::Binary(op, self.local(cursor)?, self.next_local(cursor)?));
+        } else if let Some(op) = cursor.eat_one_of(LOCKS) {
+            return Ok(Rvalue::Lock(op, self.local(cursor)?));
         }
         Ok(match cursor.take(Kind::Word, "a value")? {
             "convert" => Rvalue::Convert(self.local(cursor)?),
@@ -197,6 +199,7 @@ impl<'a> BodyParser<'a> {
             "call" => Rvalue::Call(self.call(cursor)?),
             "fork" => Rvalue::Fork(self.call(cursor)?),
             "join" => Rvalue::Join(self.local(cursor)?),
+            "share" => Rvalue::Share(self.local(cursor)?),
             "intrinsic" => {
                 let found = Intrinsic::ALL.iter().find(|intrinsic| cursor.eat(intrinsic.name()));
                 Rvalue::Intrinsic(
@@ -239,12 +242,18 @@ impl<'a> BodyParser<'a> {
     }
 
     fn exit(&mut self, cursor: &mut Cursor<'a>) -> Parsed<Exit> {
+        if let Some(forked) = cursor.eat_one_of(PARS) {
+            let branches = cursor.bracketed(PARENTHESES, |cursor| self.label(cursor))?;
+            cursor.expect("then")?;
+            return Ok(Exit::Par { forked, branches, after: self.label(cursor)? });
+        }
         Ok(match cursor.take(Kind::Word, "an instruction")? {
             "jump" => Exit::Jump(self.label(cursor)?),
             "branch" => {
                 let (condition, (then, otherwise)) = (self.local(cursor)?, self.edges(cursor)?);
                 Exit::Branch { condition, then, otherwise }
             }
+            "end_branch" => Exit::EndBranch(self.label(cursor)?),
             "return" => Exit::Return(self.local(cursor)?),
             "tail_call" => Exit::TailCall(self.call(cursor)?),
             "trap" => {

@@ -2,7 +2,7 @@
 
 use super::names::{LocalNames, quote_unless_word};
 use super::print_item::{Printer, list};
-use super::words::{ACCESSES, BINARY, STORES, TRAPS, UNARY, word_for};
+use super::words::{ACCESSES, BINARY, LOCKS, PARS, STORES, TRAPS, UNARY, word_for};
 use crate::{
     BlockId, Body, Call, Callee, Constant, Contended, ContendedKind, Exit, FieldId, FileId, InstKind, Local,
     Part, Piece, Place, Rvalue, Span, Type, VariantId,
@@ -156,6 +156,8 @@ impl<'a> BodyPrinter<'a> {
             Rvalue::Call(call) => format!("call {}", self.call(call)),
             Rvalue::Fork(call) => format!("fork {}", self.call(call)),
             Rvalue::Join(handle) => apply("join", &[*handle]),
+            Rvalue::Share(variable) => apply("share", &[*variable]),
+            Rvalue::Lock(op, operand) => apply(word_for(LOCKS, *op), &[*operand]),
             Rvalue::Intrinsic(intrinsic, args) => {
                 format!("intrinsic {}({})", intrinsic.name(), self.operands(args))
             }
@@ -191,6 +193,11 @@ impl<'a> BodyPrinter<'a> {
             Exit::Contend { op, success, failure } => {
                 format!("{}{} {}", self.contended(op), self.bindings(op), edges(*success, *failure))
             }
+            Exit::Par { forked, branches, after } => {
+                let branches = list(", ", branches.iter().map(|&branch| self.label(branch)));
+                format!("{}({branches}) then {}", word_for(PARS, *forked), self.label(*after))
+            }
+            Exit::EndBranch(after) => format!("end_branch {}", self.label(*after)),
             Exit::Return(value) => format!("return {}", self.local(*value)),
             Exit::TailCall(call) => format!("tail_call {}", self.call(call)),
             Exit::Trap(kind, None) => format!("trap {}", word_for(TRAPS, *kind)),

@@ -1,6 +1,6 @@
 //! The spellings that the printer and the parser share.
 
-use crate::{Access, BinaryOp, FieldSet, Linkage, Loan, Rights, TrapKind, UnaryOp};
+use crate::{Access, BinaryOp, FieldSet, Linkage, Loan, LockOp, Rights, TrapKind, UnaryOp};
 
 pub type Words<T> = &'static [(&'static str, T)];
 
@@ -30,6 +30,20 @@ pub const ACCESSES: Words<Access> = &[
     ("glance", Access::Glance),
     ("advance", Access::Advance),
 ];
+
+pub const LOCKS: Words<LockOp> = &[
+    ("lock_write", LockOp::Write),
+    ("lock_read", LockOp::Read),
+    ("upgrade", LockOp::Upgrade),
+    ("release_write", LockOp::ReleaseWrite),
+    ("release_read", LockOp::ReleaseRead),
+    ("downgrade", LockOp::Downgrade),
+    ("sync", LockOp::Sync),
+    ("unsync", LockOp::Unsync),
+];
+
+/// By whether each branch has a thread of its own.
+pub const PARS: Words<bool> = &[("par", false), ("par_fork", true)];
 
 pub const UNARY: Words<UnaryOp> = &[
     ("negate", UnaryOp::Negate),

@@ -136,7 +136,7 @@ fn can_hold(modifier: Modifier, ty: &Type) -> bool {
     match modifier {
         Modifier::Spec => matches!(ty, Type::Int | Type::Bool | Type::Ref(..)),
         Modifier::Once => matches!(ty, Type::Ref(..)),
-        Modifier::Var | Modifier::Val | Modifier::Claim(_) => true,
+        Modifier::Var | Modifier::Val | Modifier::Claim(_) | Modifier::Guarded => true,
     }
 }
 

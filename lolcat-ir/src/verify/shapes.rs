@@ -5,7 +5,8 @@ use super::{Checked, Subject, VerifyError, ensure};
 use crate::flow_order::FlowOrder;
 use crate::{
     Access, BinaryOp, Call, Callee, Constant, Contended, ContendedKind, Definitions, Exit, FieldId, FuncId,
-    InstKind, Linkage, Local, Modifier, ParamDef, Piece, Place, Referent, Rvalue, Signature, Type, UnaryOp,
+    InstKind, Linkage, Local, LockOp, Modifier, ParamDef, Piece, Place, Referent, Rvalue, Signature, Type,
+    UnaryOp,
 };
 
 pub fn check(subject: Subject, order: &FlowOrder) -> Result<(), VerifyError> {
@@ -109,7 +110,7 @@ impl Shapes<'_> {
             Rvalue::Read(Access::Move, place @ (Place::Field(..) | Place::Element(..))) => {
                 let (ty, modifier) = self.slot(place)?;
                 ensure!(
-                    matches!(modifier, Modifier::Var | Modifier::Claim(_)),
+                    matches!(modifier, Modifier::Var | Modifier::Claim(_) | Modifier::Guarded),
                     "only a `var` or claimed field is moved from"
                 );
                 Ok(ty)
@@ -159,9 +160,28 @@ impl Shapes<'_> {
                 Type::Ref(Referent::Thread(result), _) => Ok(Type::clone(result)),
                 _ => Err(self.misfit(*handle, "a thread")),
             },
+            Rvalue::Share(variable) => {
+                let value = self.definitions.shared_value(ty).ok_or("`share` makes a cell")?;
+                self.expect(*variable, value).map(|()| ty.clone())
+            }
+            Rvalue::Lock(op, operand) => self.lock(*op, *operand),
             Rvalue::Intrinsic(intrinsic, args) => self.apply(&intrinsic.signature(), args),
             Rvalue::Print(pieces) => self.pieces(pieces).map(|()| Type::void()),
             Rvalue::Format(pieces) => self.pieces(pieces).map(|()| Type::String),
+        }
+    }
+
+    fn lock(&self, op: LockOp, operand: Local) -> Checked<Type> {
+        use LockOp::*;
+        match (op, self.definitions.shared_value(self.of(operand))) {
+            (Write | Read | Upgrade, Some(value)) => Ok(value.clone()),
+            (ReleaseWrite | ReleaseRead | Downgrade, Some(_)) => Ok(Type::void()),
+            (Sync | Unsync, cell) => {
+                let is_struct =
+                    |ty: &Type| cell.is_none() && matches!(ty, Type::Ref(Referent::Struct(..), _));
+                self.expect_kind(operand, "a struct", is_struct).map(|()| Type::void())
+            }
+            (_, None) => Err(self.misfit(operand, "a cell")),
         }
     }
 
@@ -234,6 +254,7 @@ impl Shapes<'_> {
         let result = &self.subject.function.signature.result;
         match exit {
             Exit::Jump(_) | Exit::Trap(_, None) | Exit::Unreachable => Ok(()),
+            Exit::Par { .. } | Exit::EndBranch(_) => Ok(()),
             Exit::Branch { condition, .. } => self.expect(*condition, &Type::Bool),
             Exit::Contend { op, .. } => self.contended(op),
             Exit::Return(value) => self.expect(*value, result),

@@ -117,6 +117,8 @@ impl Checker<'_> {
             | Rvalue::Binary(..)
             | Rvalue::Tag(_)
             | Rvalue::Len(_)
+            | Rvalue::Share(_)
+            | Rvalue::Lock(..)
             | Rvalue::Print(_)
             | Rvalue::Format(_) => {
                 value.uses().into_iter().try_for_each(|operand| self.value(operand).map(drop))?;
@@ -177,6 +179,7 @@ impl Checker<'_> {
                     return Err(self.misfit("the call's result", &given, result, misfit));
                 }
             }
+            Exit::Par { .. } | Exit::EndBranch(_) => {}
             Exit::Jump(_) | Exit::Branch { .. } | Exit::Trap(..) | Exit::Halt(_) | Exit::Unreachable => {}
         }
         Ok(exit.successors().into_iter().map(|next| (next, self.state.clone())).collect())

@@ -92,7 +92,7 @@ impl Checker<'_> {
             Modifier::Var => self.check_owns(place.base(), &object, field)?,
             Modifier::Claim(_) if exclusive => self.check_pristine(place.base(), &object)?,
             Modifier::Once => self.check_stable(place.base(), &object, field)?,
-            Modifier::Claim(_) | Modifier::Val | Modifier::Spec => {}
+            Modifier::Claim(_) | Modifier::Val | Modifier::Spec | Modifier::Guarded => {}
         }
         Ok(Located { ty, base, exclusive, claimed })
     }
