@@ -130,9 +130,15 @@ pub enum Rvalue {
     Fork(Call),
     /// Waits for the thread, and gives its result.
     Join(Local),
+    /// Runs each call as a task, on a thread of its own if `forked`, waits for all, and gives the tuple
+    /// of their results. It is what specialisation makes of an [`Exit::Par`], and its calls are direct.
+    Parallel {
+        forked: bool,
+        calls: Vec<Call>,
+    },
     /// Lends the variable as a `borrow`, and gives a new [cell](Definitions::shared) with its value.
     Share(Local),
-    /// Takes or releases a lock. They are paired on every path, with no tail call between.
+    /// Takes or releases a lock. The two are paired on every path and nest, with no tail call between.
     Lock(LockOp, Local),
     Intrinsic(Intrinsic, Vec<Local>),
     /// Writes the pieces to standard output in one go.
@@ -361,6 +367,25 @@ impl Definitions {
         match op.kind {
             ContendedKind::Fix { .. } => Some(base.clone()),
             _ => self.place_type(base, &op.target),
+        }
+    }
+}
+
+impl Rvalue {
+    /// The calls that it makes, in this task or in others.
+    pub fn calls(&self) -> &[Call] {
+        match self {
+            Rvalue::Call(call) | Rvalue::Fork(call) => std::slice::from_ref(call),
+            Rvalue::Parallel { calls, .. } => calls,
+            _ => &[],
+        }
+    }
+
+    pub fn calls_mut(&mut self) -> &mut [Call] {
+        match self {
+            Rvalue::Call(call) | Rvalue::Fork(call) => std::slice::from_mut(call),
+            Rvalue::Parallel { calls, .. } => calls,
+            _ => &mut [],
         }
     }
 }

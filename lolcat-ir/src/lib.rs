@@ -6,18 +6,22 @@
 //! records the restricted type of what it defines, and each contended operation ends its block, with
 //! one edge for success and one for failure.
 //!
-//! [`verify()`] re-checks what the front end made, [`specialise()`] removes its type parameters, and
+//! [`verify()`] re-checks what the front end made, [`specialise()`] removes its type parameters and
+//! makes a function of each `par` branch, and
 //! [`Printer`] and [`parse`] give it a text form.
 //!
 //! This crate knows nothing of syntax or of targets.
 
 mod arithmetic;
 mod body;
+mod branch;
 mod definitions;
 mod field_set;
 mod flow_order;
 mod intrinsic;
+mod liveness;
 mod local_map;
+mod outline;
 mod program;
 mod source;
 mod specialise;
@@ -31,6 +35,7 @@ pub use body::*;
 pub use definitions::*;
 pub use field_set::FieldSet;
 pub use intrinsic::Intrinsic;
+pub use liveness::Liveness;
 pub use local_map::LocalMap;
 pub use program::*;
 pub use source::*;

@@ -9,9 +9,9 @@ use std::sync::Arc;
 pub struct FuncId(u32);
 entity_impl!(FuncId, "func");
 
-/// A program is *specialised* when no function has type parameters and no call is a
-/// [`Callee::Method`](crate::Callee::Method). Generic structs and enums stay as they are, and are
-/// laid out for the arguments that they are used with.
+/// A program is *specialised* when no function has type parameters, no call is a
+/// [`Callee::Method`](crate::Callee::Method) and no block ends in [`Exit::Par`](crate::Exit::Par).
+/// Generic structs and enums stay as they are, and are laid out for the arguments that they are used with.
 #[derive(Clone, Debug, Default)]
 pub struct Program {
     pub sources: Arc<Sources>,

@@ -1,8 +1,9 @@
 //! Specialisation: one instance of a generic function for each set of type arguments in use.
 //!
 //! The first step finds the instances from the calls alone, and is the one that can fail. The second
-//! copies the bodies, in parallel.
+//! copies the bodies, in parallel. Last, each `par` branch is [outlined](crate::outline).
 
+use crate::outline::outline;
 use crate::{
     Block, BlockId, Body, Call, Callee, ContendedKind, Definitions, Exit, FieldId, FileId, FuncId, Function,
     Implementor, InstKind, Local, ParamId, Place, Program, Referent, Rvalue, Span, Test, Type, Types,
@@ -50,7 +51,7 @@ pub fn specialise(
     let functions: Vec<_> = instances.par_iter().map(|instance| instance.build(program, &namer)).collect();
     let kept = |function| search.ids.get(&(function, Types::default())).copied();
     let keep_test = |test: &Test| Some(Test { name: test.name.clone(), function: kept(test.function)? });
-    let specialised = Program {
+    let mut specialised = Program {
         sources: program.sources.clone(),
         definitions: program.definitions.clone(),
         functions: functions.into_iter().collect(),
@@ -58,6 +59,7 @@ pub fn specialise(
         main: program.main.and_then(kept),
         tests: program.tests.iter().filter_map(keep_test).collect(),
     };
+    outline(&mut specialised);
     Ok((specialised, roots))
 }
 
@@ -159,14 +161,18 @@ fn reachable(body: &Body) -> impl Iterator<Item = (BlockId, &Block)> {
 
 /// What a block calls or takes as a value, in order.
 fn mentions(block: &Block) -> impl Iterator<Item = (Callee, Span)> {
-    let inner = block.insts.iter().filter_map(|inst| match &inst.kind {
-        InstKind::Assign { value: Rvalue::Call(call) | Rvalue::Fork(call), .. } => {
-            Some((call.callee.clone(), inst.span))
-        }
-        InstKind::Assign { value: Rvalue::Function(function, args), .. } => {
-            Some((Callee::Direct(*function, args.clone()), inst.span))
-        }
-        _ => None,
+    let inner = block.insts.iter().flat_map(|inst| {
+        let (taken, calls) = match &inst.kind {
+            InstKind::Assign { value: Rvalue::Function(function, args), .. } => {
+                (Some(Callee::Direct(*function, args.clone())), &[][..])
+            }
+            InstKind::Assign { value, .. } => (None, value.calls()),
+            InstKind::Store { .. } => (None, &[][..]),
+        };
+        taken
+            .into_iter()
+            .chain(calls.iter().map(|call| call.callee.clone()))
+            .map(|callee| (callee, inst.span))
     });
     inner.chain(match &block.exit {
         Exit::TailCall(call) => Some((call.callee.clone(), block.exit_span)),
@@ -216,13 +222,13 @@ fn redirect(block: &mut Block, next: &mut impl FnMut() -> FuncId) {
     }
     for inst in &mut block.insts {
         match &mut inst.kind {
-            InstKind::Assign { value: Rvalue::Call(call) | Rvalue::Fork(call), .. } => {
-                redirect_call(call, next);
-            }
             InstKind::Assign { value: value @ Rvalue::Function(..), .. } => {
                 *value = Rvalue::Function(next(), Types::default());
             }
-            _ => {}
+            InstKind::Assign { value, .. } => {
+                value.calls_mut().iter_mut().for_each(|call| redirect_call(call, next));
+            }
+            InstKind::Store { .. } => {}
         }
     }
     if let Exit::TailCall(call) = &mut block.exit {

@@ -100,6 +100,11 @@ operands! {
                 visit(amount);
             }
             Rvalue::Call(call) | Rvalue::Fork(call) => nested!(call),
+            Rvalue::Parallel { calls, .. } => {
+                for call in calls {
+                    nested!(call);
+                }
+            }
             Rvalue::Print(pieces) | Rvalue::Format(pieces) => {
                 for piece in pieces {
                     if let Piece::Value(value) = piece {
@@ -184,8 +189,7 @@ impl InstKind {
         *ty = change(ty);
         match value {
             Rvalue::Function(_, args) => map_arguments(args, change),
-            Rvalue::Call(call) | Rvalue::Fork(call) => call.map_types(change),
-            _ => {}
+            _ => value.calls_mut().iter_mut().for_each(|call| call.map_types(change)),
         }
     }
 }

@@ -26,6 +26,8 @@
 //!   Where `~ g` would not say what is meant, it is spelled out, as in `~ g(stable)`.
 //! - A name that is taken gets a suffix, as in `Node#2`. One that is no plain word is quoted.
 //! - `impl Push.push for Stack = f<T>`, `main f` and `test "name" = f` give the rest of a program.
+//! - `guarded f : T` is a guarded field. `cell struct Shared<T>` declares the struct behind `shared T`,
+//!   which is written `read Shared<T>`.
 //! - Line ends and `;` mean nothing, and the first block needs no label.
 //!
 //! Printing what was parsed from printed text gives that text again. Unreachable blocks are left out.

@@ -4,7 +4,7 @@ use super::lexer::{Kind, Token, is_word};
 use super::names::without_suffix;
 use super::parse_type::{Scope, parse_type};
 use super::parser::{Cursor, PARENTHESES, Parsed};
-use super::words::{ACCESSES, BINARY, LOCKS, PARS, STORES, TRAPS, UNARY};
+use super::words::{ACCESSES, BINARY, LOCKS, PARALLELS, PARS, STORES, TRAPS, UNARY};
 use crate::{
     Block, BlockId, Body, Call, Callee, Constant, Contended, ContendedKind, Exit, FieldId, Inst, InstKind,
     Intrinsic, Local, LocalDef, Part, Piece, Place, Rvalue, Type, VariantId,
@@ -177,6 +177,9 @@ impl<'a> BodyParser<'a> {
             return Ok(Rvalue::Unary(op, self.local(cursor)?));
         } else if let Some(op) = cursor.eat_one_of(BINARY) {
             return Ok(Rvalue::Binary(op, self.local(cursor)?, self.next_local(cursor)?));
+        } else if let Some(forked) = cursor.eat_one_of(PARALLELS) {
+            let calls = cursor.bracketed(PARENTHESES, |cursor| self.call(cursor))?;
+            return Ok(Rvalue::Parallel { forked, calls });
         } else if let Some(op) = cursor.eat_one_of(LOCKS) {
             return Ok(Rvalue::Lock(op, self.local(cursor)?));
         }

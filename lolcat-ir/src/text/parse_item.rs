@@ -56,6 +56,11 @@ impl<'a> Reader<'a> {
                 "struct" => self.struct_def(cursor)?,
                 "enum" => self.enum_def(cursor)?,
                 "def" | "export" | "extern" => self.function(cursor)?,
+                "cell" => {
+                    cursor.next();
+                    self.program.definitions.shared = Some(self.program.definitions.structs.next_key());
+                    self.struct_def(cursor)?;
+                }
                 "impl" => self.implementation(cursor)?,
                 "main" | "test" => self.entry_point(cursor)?,
                 _ => return Err(cursor.expected("an item")),

@@ -12,8 +12,13 @@ use std::sync::Arc;
 /// How deep a type may nest, which bounds the parser's recursion.
 const DEEPEST_TYPE: u32 = 512;
 
-pub const MODIFIERS: Words<Modifier> =
-    &[("var", Modifier::Var), ("val", Modifier::Val), ("spec", Modifier::Spec), ("once", Modifier::Once)];
+pub const MODIFIERS: Words<Modifier> = &[
+    ("var", Modifier::Var),
+    ("val", Modifier::Val),
+    ("spec", Modifier::Spec),
+    ("once", Modifier::Once),
+    ("guarded", Modifier::Guarded),
+];
 
 #[derive(Clone, Copy)]
 pub enum TypeName {

@@ -2,7 +2,7 @@
 
 use super::names::{LocalNames, quote_unless_word};
 use super::print_item::{Printer, list};
-use super::words::{ACCESSES, BINARY, LOCKS, PARS, STORES, TRAPS, UNARY, word_for};
+use super::words::{ACCESSES, BINARY, LOCKS, PARALLELS, PARS, STORES, TRAPS, UNARY, word_for};
 use crate::{
     BlockId, Body, Call, Callee, Constant, Contended, ContendedKind, Exit, FieldId, FileId, InstKind, Local,
     Part, Piece, Place, Rvalue, Span, Type, VariantId,
@@ -156,6 +156,10 @@ impl<'a> BodyPrinter<'a> {
             Rvalue::Call(call) => format!("call {}", self.call(call)),
             Rvalue::Fork(call) => format!("fork {}", self.call(call)),
             Rvalue::Join(handle) => apply("join", &[*handle]),
+            Rvalue::Parallel { forked, calls } => {
+                let calls = list(", ", calls.iter().map(|call| self.call(call)));
+                format!("{}({calls})", word_for(PARALLELS, *forked))
+            }
             Rvalue::Share(variable) => apply("share", &[*variable]),
             Rvalue::Lock(op, operand) => apply(word_for(LOCKS, *op), &[*operand]),
             Rvalue::Intrinsic(intrinsic, args) => {

@@ -55,6 +55,9 @@ impl<'a> Printer<'a> {
 
     fn write_struct(&self, f: &mut Formatter<'_>, id: StructId) -> Result {
         let def = &self.definitions().structs[id];
+        if self.definitions().shared == Some(id) {
+            f.write_str("cell ")?;
+        }
         writeln!(
             f,
             "struct {}{} {}",
@@ -150,7 +153,9 @@ impl<'a> Printer<'a> {
     fn fields(&self, fields: &Fields) -> String {
         let known = fields.values().filter(|field| &*field.name != ParamDef::UNKNOWN_FIELDS).map(|field| {
             let padded = if field.padded { "@padded " } else { "" };
-            let (keyword, name) = (field.modifier.keyword(), quote_unless_word(&field.name));
+            let keyword =
+                if field.modifier == Modifier::Guarded { "guarded" } else { field.modifier.keyword() };
+            let name = quote_unless_word(&field.name);
             let declared = format!("{padded}{keyword} {name} : {}", self.ty(&field.ty));
             match field.modifier {
                 Modifier::Claim(by) => format!("{declared} by {}", quote_unless_word(&fields[by].name)),

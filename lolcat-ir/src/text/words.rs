@@ -45,6 +45,9 @@ pub const LOCKS: Words<LockOp> = &[
 /// By whether each branch has a thread of its own.
 pub const PARS: Words<bool> = &[("par", false), ("par_fork", true)];
 
+/// By whether each call has a thread of its own.
+pub const PARALLELS: Words<bool> = &[("parallel", false), ("parallel_fork", true)];
+
 pub const UNARY: Words<UnaryOp> = &[
     ("negate", UnaryOp::Negate),
     ("not", UnaryOp::Not),

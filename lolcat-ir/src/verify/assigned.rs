@@ -1,11 +1,12 @@
 //! Checks that each local is assigned on every path to a use.
 
+use super::regions::Regions;
 use super::{Subject, VerifyError};
 use crate::flow_order::{Edges, FlowOrder};
 use crate::{BlockId, Exit, Local, LocalMap, Operands, Span};
 use cranelift_entity::{EntityRef, EntitySet, SecondaryMap};
 
-pub fn check(subject: Subject, order: &FlowOrder) -> Result<(), VerifyError> {
+pub fn check(subject: Subject, order: &FlowOrder, regions: &Regions) -> Result<(), VerifyError> {
     let body = subject.body;
     let (inherited, wanted) = inherited_uses(subject, order);
     let assign = |assigned: &mut LocalMap<()>, local| {
@@ -14,7 +15,10 @@ pub fn check(subject: Subject, order: &FlowOrder) -> Result<(), VerifyError> {
         }
     };
     let join = |ours: &mut LocalMap<()>, theirs: &LocalMap<()>| ours.join(theirs, |_, _, _| None);
-    order.solve(LocalMap::new(body.locals.len()), join, |id, mut assigned| {
+    let adopt = |assigned: &mut LocalMap<()>, branch: &LocalMap<()>, local, _| {
+        branch.get(local).into_iter().for_each(|()| assign(assigned, local));
+    };
+    regions.solve(order, LocalMap::new(body.locals.len()), join, adopt, |id, mut assigned| {
         if let Some(&(local, span)) = inherited[id].iter().find(|(local, _)| assigned.get(*local).is_none()) {
             return Err(subject.fault(span)(format!("{} may not be assigned yet", subject.name(local))));
         }

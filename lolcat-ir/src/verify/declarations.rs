@@ -187,7 +187,22 @@ fn inline_params(
     Ok(params)
 }
 
+fn check_cell(definitions: &Definitions) -> Checked {
+    let Some(id) = definitions.shared else { return Ok(()) };
+    let is_cell = definitions.structs.get(id).is_some_and(|def| {
+        match (&def.params[..], def.fields.values().as_slice()) {
+            (&[param], [field]) => {
+                field.modifier == Modifier::Val && field.ty.referent() == Some(&Referent::Param(param))
+            }
+            _ => false,
+        }
+    });
+    ensure!(is_cell, "a cell has one type parameter, and one `val` field of that type");
+    Ok(())
+}
+
 fn check_tables(program: &Program) -> Checked {
+    check_cell(&program.definitions)?;
     let result_of = |id| {
         let function = program.functions.get(id).filter(|function| function.body.is_some())?;
         (function.generics.is_empty() && function.signature.params.is_empty())

@@ -5,7 +5,9 @@
 //! - every id is in range, every type is whole and in scope, and no enum contains itself;
 //! - nothing jumps to the entry, and a local is assigned on every path to a use;
 //! - every operand, result and place has the shape that its instruction needs;
-//! - each contended operation is on a field whose modifier admits it.
+//! - each contended operation is on a field whose modifier admits it;
+//! - `par` branches and held locks nest, and are left only by their own ends;
+//! - a local that one branch assigns or zeroes is mentioned by no other.
 //!
 //! **Linearity**, by a data-flow analysis that derives the type of every local:
 //!
@@ -19,15 +21,18 @@
 //! - each contended operation has what it needs, and gives no more than it wins;
 //! - a scoped value is not stored, returned, forked, consumed, aliased or contended with;
 //! - a view is not used after its path is moved, assigned, given up or borrowed;
-//! - no call is lent a place that overlaps one that it borrows.
+//! - no call is lent a place that overlaps one that it borrows, or a linear value in a guarded field;
+//! - no branch writes, gives up or borrows what another reaches, unless by way of a guarded field.
 //!
 //! It trusts that a payload is read only under its own tag, and that type arguments have the fields
-//! and methods of their bounds. It lets pass what the language refuses only for tidiness, such as
+//! and methods of their bounds. Owners and effects are erased, so it trusts that a guarded field is used
+//! under its lock, and a cell's value only while the cell is held. It lets pass what the language refuses only for tidiness, such as
 //! using a variable that is known to be null, or a `CAT` on a field that is known stable.
 
 mod assigned;
 mod declarations;
 mod linearity;
+mod regions;
 mod shapes;
 mod structure;
 
@@ -35,6 +40,7 @@ use crate::flow_order::FlowOrder;
 use crate::text::LocalNames;
 use crate::{Body, Function, Local, Program, Span};
 use rayon::prelude::*;
+use regions::Regions;
 use std::fmt;
 
 /// The first fault in one item.
@@ -59,7 +65,10 @@ impl std::error::Error for VerifyError {}
 pub fn verify(program: &Program) -> Result<(), Vec<VerifyError>> {
     verdict(declarations::check(program))?;
     verdict(linearity::check_declarations(program))?;
-    check_bodies(program, |subject| linearity::check(subject, &check_shapes(subject)?))
+    check_bodies(program, |subject| {
+        let (order, regions) = check_shapes(subject)?;
+        linearity::check(subject, &order, &regions)
+    })
 }
 
 /// Checks structure and shapes, which is all that holds once a program is specialised or optimised.
@@ -68,12 +77,13 @@ pub fn verify_shapes(program: &Program) -> Result<(), Vec<VerifyError>> {
     check_bodies(program, |subject| check_shapes(subject).map(drop))
 }
 
-fn check_shapes(subject: Subject) -> Result<FlowOrder, VerifyError> {
+fn check_shapes(subject: Subject) -> Result<(FlowOrder, Regions), VerifyError> {
     structure::check(subject)?;
     let order = FlowOrder::new(subject.body);
     shapes::check(subject, &order)?;
-    assigned::check(subject, &order)?;
-    Ok(order)
+    let regions = Regions::check(subject, &order)?;
+    assigned::check(subject, &order, &regions)?;
+    Ok((order, regions))
 }
 
 fn check_bodies(

@@ -133,6 +133,7 @@ impl Shapes<'_> {
             }
             Rvalue::New(stores) => {
                 ensure!(matches!(ty, Type::Ref(Referent::Struct(..), _)), "`new` makes a struct");
+                ensure!(self.definitions.shared_value(ty).is_none(), "only `share` makes a cell");
                 for &(field, value) in stores {
                     ensure!(
                         self.field_for(ty, field, value)? != Some(Modifier::Once),
@@ -160,6 +161,11 @@ impl Shapes<'_> {
                 Type::Ref(Referent::Thread(result), _) => Ok(Type::clone(result)),
                 _ => Err(self.misfit(*handle, "a thread")),
             },
+            Rvalue::Parallel { calls, .. } => {
+                let direct = calls.iter().all(|call| matches!(call.callee, Callee::Direct(..)));
+                ensure!(direct, "a branch is a direct call");
+                Ok(Type::Tuple(calls.iter().map(|call| self.call(call)).collect::<Checked<_>>()?))
+            }
             Rvalue::Share(variable) => {
                 let value = self.definitions.shared_value(ty).ok_or("`share` makes a cell")?;
                 self.expect(*variable, value).map(|()| ty.clone())

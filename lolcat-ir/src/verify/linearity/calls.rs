@@ -4,6 +4,7 @@ use super::super::ensure;
 use super::declared::{ARGUMENT, check_written, has_alias_of_parameter};
 use super::lattice::{Relation, has_alias, is_zero};
 use super::state::Path;
+use super::tasks::Touch;
 use super::{Checker, Derived, Stop};
 use crate::{Call, Callee, FieldId, FuncId, Loan, Local, Referent, Signature, Type};
 use smallvec::SmallVec;
@@ -20,7 +21,7 @@ impl Checker<'_> {
     pub(super) fn instantiate(&self, id: FuncId, args: &[Type]) -> Derived<Signature> {
         let function = &self.subject.program.functions[id];
         for (&param, arg) in function.generics.iter().zip(args) {
-            check_written(arg, ARGUMENT)?;
+            check_written(self.definitions, arg, ARGUMENT)?;
             let def = &self.definitions.params[param];
             ensure!(
                 !(def.copy && self.definitions.is_linear(arg)),
@@ -103,6 +104,12 @@ impl Checker<'_> {
         let held = if is_glance { self.alias_local(argument)? } else { value.ty.clone() };
         self.fit(argument, &held, param, Relation::Lend)?;
         let path = value.path(argument);
+        ensure!(
+            !path.through_guard || is_glance,
+            "{} lies in a guarded field, and is never lent",
+            self.name(argument)
+        );
+        self.touch(&path, if param.loan() == Some(Loan::Borrow) { Touch::Borrow } else { Touch::ReadAll });
         if matches!(held.unlent(), Type::Tuple(_)) {
             // The callee may alias its components.
             self.end_pristineness(&path);

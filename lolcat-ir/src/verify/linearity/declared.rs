@@ -27,7 +27,7 @@ pub fn check_declarations(program: &Program) -> Vec<VerifyError> {
             !has_alias_of_parameter(definitions, ty, &|_| true),
             "no alias of a type parameter is stored"
         );
-        check_written(ty, position)
+        check_written(definitions, ty, position)
     };
     let mut faults = Faults::default();
     for def in definitions.structs.values() {
@@ -38,10 +38,14 @@ pub fn check_declarations(program: &Program) -> Vec<VerifyError> {
         faults.note(&def.name, def.span, payloads.try_for_each(|ty| check_member(ty, ARGUMENT)));
     }
     for def in definitions.params.values() {
-        faults.note(&def.name, def.span, each_field(&def.fields, check_written));
+        faults.note(
+            &def.name,
+            def.span,
+            each_field(&def.fields, |ty, position| check_written(definitions, ty, position)),
+        );
     }
     for function in functions.values() {
-        faults.note(&function.name, function.span, check_signature(&function.signature));
+        faults.note(&function.name, function.span, check_signature(definitions, &function.signature));
     }
     faults.0
 }
@@ -50,12 +54,12 @@ fn each_field(fields: &Fields, check: impl Fn(&Type, Position) -> Checked) -> Ch
     fields.values().try_for_each(|field| check(&field.ty, Position::Stored(field.modifier)))
 }
 
-fn check_signature(signature: &Signature) -> Checked {
-    signature.params.iter().try_for_each(|param| check_written(param, Position::Parameter))?;
-    check_written(&signature.result, Position::Passed)
+fn check_signature(definitions: &Definitions, signature: &Signature) -> Checked {
+    signature.params.iter().try_for_each(|param| check_written(definitions, param, Position::Parameter))?;
+    check_written(definitions, &signature.result, Position::Passed)
 }
 
-pub fn check_written(ty: &Type, position: Position) -> Checked {
+pub fn check_written(definitions: &Definitions, ty: &Type, position: Position) -> Checked {
     let within = if position == Position::Parameter { Position::Passed } else { position };
     match ty {
         Type::Lent(loan, inner) => {
@@ -63,26 +67,33 @@ pub fn check_written(ty: &Type, position: Position) -> Checked {
                 position == Position::Parameter && *loan != Loan::Glance,
                 "only a parameter may be scoped"
             );
-            check_written(inner, Position::Lent)
+            check_written(definitions, inner, Position::Lent)
         }
         Type::Tuple(components) => {
-            components.iter().try_for_each(|component| check_written(component, within))
+            components.iter().try_for_each(|component| check_written(definitions, component, within))
         }
-        Type::Enum(_, args) => args.iter().try_for_each(|arg| check_written(arg, ARGUMENT)),
-        Type::Function(signature) => check_signature(signature),
+        Type::Enum(_, args) => args.iter().try_for_each(|arg| check_written(definitions, arg, ARGUMENT)),
+        Type::Function(signature) => check_signature(definitions, signature),
         Type::Ref(referent, rights) => {
             check_rights(rights.as_ref().ok_or("a written type cannot leave its rights open")?, position)?;
-            check_referent(referent)
+            check_referent(definitions, referent)
         }
         Type::Int | Type::Float | Type::Bool | Type::String | Type::Hole(_) => Ok(()),
     }
 }
 
-pub fn check_referent(referent: &Referent) -> Checked {
+pub fn check_referent(definitions: &Definitions, referent: &Referent) -> Checked {
     match referent {
-        Referent::Struct(_, args) => args.iter().try_for_each(|arg| check_written(arg, ARGUMENT)),
-        Referent::Array(modifier, element) => check_written(element, Position::Stored(*modifier)),
-        Referent::Thread(result) => check_written(result, Position::Passed),
+        Referent::Struct(id, args) if Some(*id) == definitions.shared => {
+            args.iter().try_for_each(|arg| check_written(definitions, arg, Position::Lent))
+        }
+        Referent::Struct(_, args) => {
+            args.iter().try_for_each(|arg| check_written(definitions, arg, ARGUMENT))
+        }
+        Referent::Array(modifier, element) => {
+            check_written(definitions, element, Position::Stored(*modifier))
+        }
+        Referent::Thread(result) => check_written(definitions, result, Position::Passed),
         Referent::Param(_) => Ok(()),
     }
 }
@@ -98,7 +109,7 @@ fn check_rights(rights: &Rights, position: Position) -> Checked {
                 !rights.pristine && rights.tilde().is_empty(),
                 "a stored type is not pristine and has no `~`"
             );
-            let takes_residuals = matches!(modifier, Modifier::Spec | Modifier::Var);
+            let takes_residuals = matches!(modifier, Modifier::Spec | Modifier::Var | Modifier::Guarded);
             ensure!(
                 takes_residuals || rights.strong.is_empty(),
                 "only a `spec` or `var` field may have `||`"

@@ -73,6 +73,9 @@ pub fn fit(definitions: &Definitions, held: &Type, wanted: &Type, relation: Rela
         return Err(if wanted.loan().is_none() { "it is scoped" } else { "its loan is too weak" });
     }
     let relation = if wanted.loan().is_some() { Relation::Lend } else { relation };
+    if let (Some(held), Some(wanted)) = (definitions.shared_value(held), definitions.shared_value(wanted)) {
+        return fit(definitions, held, wanted, Relation::Lend);
+    }
     match (held.unlent(), wanted.unlent()) {
         (Type::Tuple(held), Type::Tuple(wanted)) => held
             .iter()

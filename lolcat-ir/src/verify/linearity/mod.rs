@@ -11,9 +11,11 @@ mod lattice;
 mod lifetimes;
 mod places;
 mod state;
+mod tasks;
 
 pub use declared::check_declarations;
 
+use super::regions::Regions;
 use super::{Subject, VerifyError, ensure};
 use crate::flow_order::{Edges, FlowOrder};
 use crate::{
@@ -24,21 +26,27 @@ use declared::{ARGUMENT, check_referent, check_written};
 use lattice::{Relation, ZERO, converted, is_zero};
 use lifetimes::{Lifetimes, Point};
 use state::{Loss, Path, State, Value};
+use tasks::{Footprints, Touch};
 
-pub fn check(subject: Subject, order: &FlowOrder) -> Result<(), VerifyError> {
+pub fn check(subject: Subject, order: &FlowOrder, regions: &Regions) -> Result<(), VerifyError> {
     let params = &subject.function.signature.params;
     let lifetimes = Lifetimes::new(subject.body, params.len(), order);
+    let (definitions, lifetimes, footprints) =
+        (&subject.program.definitions, &lifetimes, &Footprints::new(regions));
     let checker =
-        |state| Checker { subject, definitions: &subject.program.definitions, lifetimes: &lifetimes, state };
-    let mut entry = checker(State::new(subject.body.locals.len()));
+        |block, state| Checker { subject, definitions, lifetimes, regions, footprints, block, state };
+    let mut entry = checker(BlockId::ENTRY, State::new(subject.body.locals.len()));
     for (position, param) in params.iter().enumerate() {
         entry.assign(Body::param(position), param.clone().into());
     }
-    order.solve(entry.state, State::join, |block, state| match checker(state).block(block) {
-        Ok(edges) => Ok(edges),
-        Err((Stop::Traps, _)) => Ok(Edges::new()),
-        Err((Stop::Fault(message), span)) => Err(subject.fault(span)(message)),
-    })
+    regions.solve(order, entry.state, State::join, tasks::adopt, |block, state| {
+        match checker(block, state).run() {
+            Ok(edges) => Ok(edges),
+            Err((Stop::Traps, _)) => Ok(Edges::new()),
+            Err((Stop::Fault(message), span)) => Err(subject.fault(span)(message)),
+        }
+    })?;
+    footprints.check(subject, regions)
 }
 
 /// Why the analysis does not go on past an instruction.
@@ -62,11 +70,15 @@ struct Checker<'a> {
     subject: Subject<'a>,
     definitions: &'a Definitions,
     lifetimes: &'a Lifetimes,
+    regions: &'a Regions,
+    footprints: &'a Footprints,
+    block: BlockId,
     state: State,
 }
 
 impl Checker<'_> {
-    fn block(mut self, id: BlockId) -> Result<Edges<State>, (Stop, Span)> {
+    fn run(mut self) -> Result<Edges<State>, (Stop, Span)> {
+        let id = self.block;
         let block = &self.subject.body.blocks[id];
         for (position, inst) in block.insts.iter().enumerate() {
             self.inst(&inst.kind).map_err(|stop| (stop, inst.span))?;
@@ -111,14 +123,15 @@ impl Checker<'_> {
             Rvalue::Call(call) => self.call(call)?,
             Rvalue::Fork(call) => self.fork(call)?,
             Rvalue::Join(handle) => self.join_thread(*handle)?,
+            Rvalue::Parallel { .. } => return Err(String::from("only a specialised program has this").into()),
+            Rvalue::Share(variable) => self.new_cell(*variable, claimed)?,
+            Rvalue::Lock(op, operand) => self.lock(*op, *operand)?,
             Rvalue::Intrinsic(intrinsic, args) => self.apply(&intrinsic.signature(), args)?,
             Rvalue::Const(_)
             | Rvalue::Unary(..)
             | Rvalue::Binary(..)
             | Rvalue::Tag(_)
             | Rvalue::Len(_)
-            | Rvalue::Share(_)
-            | Rvalue::Lock(..)
             | Rvalue::Print(_)
             | Rvalue::Format(_) => {
                 value.uses().into_iter().try_for_each(|operand| self.value(operand).map(drop))?;
@@ -141,7 +154,7 @@ impl Checker<'_> {
     fn component(&mut self, operand: Local) -> Derived<Type> {
         let ty = self.unscoped(operand)?;
         if self.definitions.is_linear(&ty) {
-            self.state.replace(operand, Err(Loss::GivenUp));
+            self.give_up(operand);
         }
         Ok(ty)
     }
@@ -152,7 +165,7 @@ impl Checker<'_> {
             // It holds no object, whatever its tag.
             return Ok(ZERO);
         }
-        args.iter().try_for_each(check_enum_argument)?;
+        args.iter().try_for_each(|arg| check_enum_argument(self.definitions, arg))?;
         let wanted = self.definitions.payload_types(*id, args, variant);
         payload.iter().zip(&wanted).try_for_each(|(&operand, wanted)| self.flow(operand, wanted))?;
         Ok(ty.clone())
@@ -160,7 +173,7 @@ impl Checker<'_> {
 
     fn new_referent(&self, claimed: &Type) -> Derived<Referent> {
         let referent = claimed.referent().expect("shapes are checked first");
-        check_referent(referent)?;
+        check_referent(self.definitions, referent)?;
         Ok(referent.clone())
     }
 
@@ -179,7 +192,8 @@ impl Checker<'_> {
                     return Err(self.misfit("the call's result", &given, result, misfit));
                 }
             }
-            Exit::Par { .. } | Exit::EndBranch(_) => {}
+            Exit::Par { after, .. } => self.begin_branches(*after),
+            Exit::EndBranch(_) => {}
             Exit::Jump(_) | Exit::Branch { .. } | Exit::Trap(..) | Exit::Halt(_) | Exit::Unreachable => {}
         }
         Ok(exit.successors().into_iter().map(|next| (next, self.state.clone())).collect())
@@ -226,11 +240,16 @@ impl Checker<'_> {
             return Ok(());
         }
         if self.definitions.is_linear(wanted.unlent()) {
-            self.state.replace(operand, Err(Loss::GivenUp));
+            self.give_up(operand);
         } else {
             self.end_pristineness(&Path::of(operand));
         }
         Ok(())
+    }
+
+    fn give_up(&mut self, operand: Local) {
+        self.touch(&Path::of(operand), Touch::Borrow);
+        self.state.replace(operand, Err(Loss::GivenUp));
     }
 
     fn fit(&self, local: Local, held: &Type, wanted: &Type, relation: Relation) -> Derived {
@@ -245,11 +264,13 @@ impl Checker<'_> {
 }
 
 /// The argument of an enum value may leave open the rights of a reference that it does not hold.
-fn check_enum_argument(ty: &Type) -> Derived {
+fn check_enum_argument(definitions: &Definitions, ty: &Type) -> Derived {
     match ty {
         Type::Ref(_, None) => Ok(()),
-        Type::Tuple(parts) | Type::Enum(_, parts) => parts.iter().try_for_each(check_enum_argument),
-        _ => Ok(check_written(ty, ARGUMENT)?),
+        Type::Tuple(parts) | Type::Enum(_, parts) => {
+            parts.iter().try_for_each(|part| check_enum_argument(definitions, part))
+        }
+        _ => Ok(check_written(definitions, ty, ARGUMENT)?),
     }
 }
 

@@ -3,6 +3,7 @@
 use super::super::ensure;
 use super::lattice::{self, Relation, ZERO, any_rights, has_alias, is_zero, with_pristine};
 use super::state::{Path, Step, Value};
+use super::tasks::Touch;
 use super::{Checker, Derived, Stop};
 use crate::{Access, FieldId, Loan, Local, Modifier, Part, Place, Referent, Rights, Type};
 
@@ -20,13 +21,19 @@ struct Located {
     base: Value,
     /// Its contents belong to the base alone, and so can be viewed.
     exclusive: bool,
-    claimed: bool,
+    modifier: Option<Modifier>,
 }
 
 impl Located {
     fn path(&self, place: &Place) -> Path {
-        let path = self.base.path(place.base());
-        Path { through_claim: path.through_claim || self.claimed, ..path }.to(place)
+        let mut path = self.base.path(place.base()).to(place);
+        path.through_claim |= matches!(self.modifier, Some(Modifier::Claim(_)));
+        path.through_guard |= self.is_guarded();
+        path
+    }
+
+    fn is_guarded(&self) -> bool {
+        self.modifier == Some(Modifier::Guarded)
     }
 }
 
@@ -58,9 +65,12 @@ impl Checker<'_> {
 
     /// Checks that the base may write the field plainly, with nobody else looking.
     fn check_writes(&self, base: Local, object: &Object, field: FieldId) -> Derived {
-        if self.definitions.modifier(&object.referent, field) != Modifier::Var {
-            return self.check_pristine(base, object);
+        match self.definitions.modifier(&object.referent, field) {
+            Modifier::Var => {}
+            Modifier::Guarded => return Ok(()),
+            _ => return self.check_pristine(base, object),
         }
+        self.touch(&self.value(base)?.path(base).to(&Place::Field(base, field)), Touch::Write);
         ensure!(object.loan != Some(Loan::Read), "{} may only be read", self.name(base));
         self.check_owns(base, object, field)
     }
@@ -81,20 +91,23 @@ impl Checker<'_> {
         let Some(field) = place.field() else {
             // Only the parts of a zero are missing, since shapes are checked first.
             let ty = self.definitions.place_type(&base.ty, place).unwrap_or(ZERO);
-            return Ok(Located { ty, exclusive: base.ty.loan() != Some(Loan::Glance), claimed: false, base });
+            return Ok(Located { ty, exclusive: base.ty.loan() != Some(Loan::Glance), modifier: None, base });
         };
         let object = self.object(place.base())?;
         let ty = self.definitions.field_type(&object.referent, field);
         let modifier = self.definitions.modifier(&object.referent, field);
-        let claimed = matches!(modifier, Modifier::Claim(_));
-        let exclusive = (claimed || modifier == Modifier::Var) && self.definitions.is_linear(&ty);
+        let exclusive = matches!(modifier, Modifier::Var | Modifier::Claim(_) | Modifier::Guarded)
+            && self.definitions.is_linear(&ty);
         match modifier {
-            Modifier::Var => self.check_owns(place.base(), &object, field)?,
+            Modifier::Var => {
+                self.touch(&base.path(place.base()).to(place), Touch::Read);
+                self.check_owns(place.base(), &object, field)?
+            }
             Modifier::Claim(_) if exclusive => self.check_pristine(place.base(), &object)?,
             Modifier::Once => self.check_stable(place.base(), &object, field)?,
             Modifier::Claim(_) | Modifier::Val | Modifier::Spec | Modifier::Guarded => {}
         }
-        Ok(Located { ty, base, exclusive, claimed })
+        Ok(Located { ty, base, exclusive, modifier: Some(modifier) })
     }
 
     pub(super) fn read(
@@ -162,7 +175,7 @@ impl Checker<'_> {
     /// A `read` reference that may outlast its path. If the base has more rights than that, it is a
     /// variable that is `read` on some other path to here, and it gives up the rest on this one too.
     fn share(&mut self, place: &Place, located: Located) -> Derived<Value> {
-        if located.base.ty.loan() == Some(Loan::Read) || located.ty.is_plain() {
+        if located.base.ty.loan() == Some(Loan::Read) || located.ty.is_plain() || located.is_guarded() {
             return Ok(view(place, &located));
         }
         let root = located.path(place).root;
@@ -208,7 +221,8 @@ impl Checker<'_> {
         if !pristine && atomic {
             return Ok(());
         } else if !pristine {
-            let is_var = self.definitions.modifier(&referent, field) == Modifier::Var;
+            let is_var =
+                matches!(self.definitions.modifier(&referent, field), Modifier::Var | Modifier::Guarded);
             ensure!(
                 is_var,
                 "`{}` is written only while its object is pristine",
@@ -259,7 +273,7 @@ fn glance(place: &Place, located: &Located) -> Type {
 }
 
 fn view(place: &Place, located: &Located) -> Value {
-    let read_only = located.base.ty.loan() == Some(Loan::Read);
+    let read_only = located.base.ty.loan() == Some(Loan::Read) && !located.is_guarded();
     let ty = Type::lent(if read_only { Loan::Read } else { Loan::Borrow }, located.ty.clone());
     let can_be_disturbed = ty.loan().is_some() && (!read_only || located.base.view_of.is_some());
     Value { ty, view_of: can_be_disturbed.then(|| located.path(place).into()) }

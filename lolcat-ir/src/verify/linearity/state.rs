@@ -19,11 +19,13 @@ pub struct Path {
     pub steps: SmallVec<[Step; 4]>,
     /// The first step is a claimed field, which is the root's only while nobody else can claim it.
     pub through_claim: bool,
+    /// Some step is a guarded field, which other references reach too.
+    pub through_guard: bool,
 }
 
 impl Path {
     pub fn of(root: Local) -> Path {
-        Path { root, steps: SmallVec::new(), through_claim: false }
+        Path { root, steps: SmallVec::new(), through_claim: false, through_guard: false }
     }
 
     /// This path, continued as `place` continues from its base.

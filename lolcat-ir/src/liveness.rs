@@ -1,11 +1,10 @@
-//! Which locals hold references that will be used again. Nothing else is a root: one stale reference to
-//! an old node of a queue would keep every node after it.
+//! Which locals hold values that will be used again.
 
+use crate::{Block, BlockId, Body, Exit, InstKind, Local, Operands};
 use cranelift_entity::SecondaryMap;
-use lolcat_ir::{Block, BlockId, Body, Exit, InstKind, Local, Operands};
 use std::collections::BTreeSet;
 
-pub(crate) struct Liveness {
+pub struct Liveness {
     tracked: SecondaryMap<Local, bool>,
     on_entry: SecondaryMap<BlockId, Vec<Local>>,
 }
@@ -52,6 +51,7 @@ impl Liveness {
         Liveness { tracked, on_entry }
     }
 
+    /// In order of their numbers.
     pub fn on_entry(&self, block: BlockId) -> &[Local] {
         &self.on_entry[block]
     }
