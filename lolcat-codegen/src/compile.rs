@@ -89,7 +89,7 @@ pub(crate) struct Compiler<'a> {
 
 impl<'a> Compiler<'a> {
     pub fn new(plan: &'a Plan, target: &'a Target) -> Self {
-        let layouts = Layouts::new(&plan.program.definitions);
+        let layouts = plan.layouts();
         Compiler { plan, target, layouts, context: Context::new(), scratch: FunctionBuilderContext::new() }
     }
 

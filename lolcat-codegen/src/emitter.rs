@@ -76,7 +76,16 @@ pub(crate) fn stub_signature(service: Service) -> Signature {
     use Service::*;
     let is_cold = matches!(
         service,
-        Poll | Shade | Refill | TrapNull | TrapIndex | TrapDivision | TrapAssertion | TrapPanic | Exit
+        Poll | Shade
+            | Refill
+            | Lock
+            | Unlock
+            | TrapNull
+            | TrapIndex
+            | TrapDivision
+            | TrapAssertion
+            | TrapPanic
+            | Exit
     );
     word_signature(
         if is_cold { CallConv::PreserveAll } else { CallConv::Tail },

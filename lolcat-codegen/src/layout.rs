@@ -6,10 +6,10 @@
 
 use cranelift_codegen::ir::{self, types};
 use cranelift_entity::{EntityRef, PrimaryMap};
-use lolcat_ir::{Definitions, EnumId, FieldId, Part, Referent, Signature, Type, VariantId};
-use lolcat_rt::abi::{MIN_OBJECT_BYTES, TASK_HEADER_BYTES};
+use lolcat_ir::{Definitions, EnumId, FieldId, Part, Referent, Signature, StructId, Type, VariantId};
+use lolcat_rt::abi::{LOCK_BYTES, MIN_OBJECT_BYTES, TASK_HEADER_BYTES};
 use lolcat_rt::image::Layout;
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxHashMap, FxHashSet};
 use smallvec::{SmallVec, smallvec};
 use std::rc::Rc;
 
@@ -45,6 +45,8 @@ pub(crate) type Selection = SmallVec<[(Word, usize); 2]>;
 /// A struct, or one element of an array as its only field.
 pub(crate) struct Record {
     pub fields: PrimaryMap<FieldId, Cells>,
+    /// The words of its lock, if it has one. They come first.
+    pub lock: Cells,
     pub layout: Layout,
 }
 
@@ -55,7 +57,7 @@ pub(crate) struct Shape {
     pub results: Words,
 }
 
-/// The object behind a thread's handle.
+/// The object behind a thread's handle, or a branch on offer.
 pub(crate) struct Task {
     pub function: u32,
     pub arguments: Cells,
@@ -117,13 +119,15 @@ impl Packer {
 /// Works out layouts, and remembers them. Each thread has its own.
 pub(crate) struct Layouts<'a> {
     definitions: &'a Definitions,
+    /// The structs that have a lock.
+    locked: FxHashSet<StructId>,
     enums: FxHashMap<Type, Words>,
     records: FxHashMap<Referent, Rc<Record>>,
 }
 
 impl<'a> Layouts<'a> {
-    pub fn new(definitions: &'a Definitions) -> Self {
-        Layouts { definitions, enums: FxHashMap::default(), records: FxHashMap::default() }
+    pub fn new(definitions: &'a Definitions, locked: FxHashSet<StructId>) -> Self {
+        Layouts { definitions, locked, enums: FxHashMap::default(), records: FxHashMap::default() }
     }
 
     pub fn words(&mut self, ty: &Type) -> Words {
@@ -216,7 +220,7 @@ impl<'a> Layouts<'a> {
         let fields = [packer.place(&words)].into_iter().collect();
         let bytes =
             if words.iter().all(|&word| word == Word::Bool) { words.len() as u32 } else { packer.end };
-        Record { fields, layout: Layout { bytes, references: packer.references } }
+        Record { fields, lock: Cells::new(), layout: Layout { bytes, references: packer.references } }
     }
 
     fn struct_record(&mut self, referent: &Referent) -> Record {
@@ -224,6 +228,8 @@ impl<'a> Layouts<'a> {
         let declared = definitions.fields(referent).expect("only structs and arrays have fields");
         let mut fields = vec![Cells::new(); declared.len()];
         let (mut packer, mut alignment) = (Packer::default(), 8);
+        let is_locked = matches!(referent, Referent::Struct(id, _) if self.locked.contains(id));
+        let lock = packer.place(if is_locked { &[Word::Int; LOCK_BYTES as usize / 8] } else { &[] });
         let (padded, plain): (Vec<_>, Vec<_>) = declared.keys().partition(|&field| declared[field].padded);
         for field in plain.into_iter().chain(padded) {
             if declared[field].padded {
@@ -233,19 +239,18 @@ impl<'a> Layouts<'a> {
             }
             fields[field.index()] = packer.place(&self.words(&definitions.field_type(referent, field)));
         }
-        Record { fields: fields.into_iter().collect(), layout: packer.finish(alignment) }
+        Record { fields: fields.into_iter().collect(), lock, layout: packer.finish(alignment) }
     }
 }
 
 #[cfg(test)]
 mod tests {
     use super::*;
-    use lolcat_ir::StructId;
 
     fn first_struct(text: &str) -> (Vec<Vec<u32>>, Layout) {
         let program = lolcat_ir::parse(text).unwrap();
-        let record =
-            Layouts::new(&program.definitions).record(&Referent::Struct(StructId::new(0), [].into()));
+        let record = Layouts::new(&program.definitions, FxHashSet::default())
+            .record(&Referent::Struct(StructId::new(0), [].into()));
         let offsets = record.fields.values().map(|cells| cells.iter().map(|cell| cell.1).collect());
         (offsets.collect(), record.layout.clone())
     }

@@ -13,7 +13,6 @@ mod emitter;
 mod jit;
 mod layout;
 mod listing;
-mod liveness;
 mod lower;
 mod plan;
 mod stubs;

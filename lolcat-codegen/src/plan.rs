@@ -60,10 +60,12 @@ pub(crate) struct Plan<'a> {
     pub program: &'a Program,
     pub objects: Numbering<Layout>,
     pub elements: Numbering<Layout>,
-    /// The functions that are forked. Each shape has one task function.
+    /// The functions that are forked or offered. Each shape has one task function.
     pub tasks: Numbering<Shape>,
     /// The targets of every `fix` and `try`.
     marked: FxHashSet<Family>,
+    /// The structs that the program locks.
+    locked: FxHashSet<StructId>,
     /// When a depth-first search of the call graph left each function, from 1.
     postorder: SecondaryMap<FuncId, u32>,
 }
@@ -76,11 +78,12 @@ impl<'a> Plan<'a> {
             elements: Numbering::new(),
             tasks: Numbering::new(),
             marked: FxHashSet::default(),
+            locked: locked_structs(program),
             postorder: SecondaryMap::new(),
         };
         let built_in = [Layout { bytes: 1, references: vec![] }, Layout { bytes: 8, references: vec![0] }];
         assert_eq!(built_in.map(|layout| plan.elements.add(&layout)), [BYTE_ELEMENTS, REFERENCE_ELEMENTS]);
-        let mut layouts = Layouts::new(&program.definitions);
+        let mut layouts = plan.layouts();
         let mut callees = SecondaryMap::new();
         for (id, function) in &program.functions {
             if let Some(body) = &function.body {
@@ -89,6 +92,14 @@ impl<'a> Plan<'a> {
         }
         plan.number_in_postorder(callees);
         plan
+    }
+
+    pub fn layouts(&self) -> Layouts<'a> {
+        Layouts::new(&self.program.definitions, self.locked.clone())
+    }
+
+    pub fn has_locks(&self) -> bool {
+        !self.locked.is_empty()
     }
 
     /// Notes what the body allocates and marks, and gives the functions that it calls.
@@ -103,12 +114,19 @@ impl<'a> Plan<'a> {
             for inst in &block.insts {
                 let InstKind::Assign { ty, value, .. } = &inst.kind else { continue };
                 match value {
-                    Rvalue::New(_) => _ = self.objects.add(&layouts.record(referent(ty)).layout),
+                    Rvalue::New(_) | Rvalue::Share(_) => {
+                        _ = self.objects.add(&layouts.record(referent(ty)).layout)
+                    }
                     Rvalue::NewArray(_) => _ = self.elements.add(&layouts.record(referent(ty)).layout),
-                    Rvalue::Fork(call) => {
-                        let shape = layouts.shape(self.signature(body, &call.callee));
-                        self.objects.add(&Task::new(&shape).layout);
-                        self.tasks.add(&shape);
+                    Rvalue::Fork(_) | Rvalue::Parallel { .. } => {
+                        for call in value.calls() {
+                            let shape = layouts.shape(self.signature(body, &call.callee));
+                            self.objects.add(&Task::new(&shape).layout);
+                            self.tasks.add(&shape);
+                        }
+                        if let Rvalue::Parallel { forked: false, calls } = value {
+                            calls.iter().for_each(&mut note_call);
+                        }
                     }
                     Rvalue::Call(call) => note_call(call),
                     _ => {}
@@ -175,6 +193,20 @@ impl<'a> Plan<'a> {
             Callee::Method(..) => unreachable!("the program is specialised"),
         }
     }
+}
+
+fn locked_structs(program: &Program) -> FxHashSet<StructId> {
+    let mut locked = FxHashSet::default();
+    for body in program.functions.values().filter_map(|function| function.body.as_ref()) {
+        for inst in body.reverse_postorder().into_iter().flat_map(|id| &body.blocks[id].insts) {
+            if let InstKind::Assign { value: Rvalue::Lock(_, object), .. } = inst.kind
+                && let Referent::Struct(id, _) = referent(&body.locals[object].ty)
+            {
+                locked.insert(*id);
+            }
+        }
+    }
+    locked
 }
 
 pub(crate) fn referent(ty: &Type) -> &Referent {

@@ -20,6 +20,11 @@
 //! left out if the reference is outside the heap, or if its mark already has that colour. Either way,
 //! on a weakly ordered machine a fence comes before the store.
 //!
+//! **Locks.** An object that is locked starts with [`LOCK_BYTES`] that are zero at first: a state, and how
+//! often its holder has re-entered it. To hold it exclusively, exchange a state of zero for
+//! [`Context::task`], or else call [`Service::Lock`]; to release it, exchange them back, or else call
+//! [`Service::Unlock`].
+//!
 //! **Services** are called by a stub, which stores its own frame pointer in [`Context::anchor`] and
 //! reads the stack [`STACK_HEADROOM`] below itself, so that the stack never overflows inside one.
 
@@ -50,10 +55,18 @@ pub const BYTE_ELEMENTS: u32 = 0;
 /// The index of the element layout that is one reference.
 pub const REFERENCE_ELEMENTS: u32 = 1;
 
-/// A thread's handle is a heap object, its *task*: this many bytes that start as zero and belong to the
+/// A thread's handle, like a branch on offer, is a heap object, its *task*: this many bytes that start as zero and belong to the
 /// runtime, then the arguments and the result. A thread runs a *task function*, which takes the task
 /// and gives an exit status that only the first thread's is used for.
-pub const TASK_HEADER_BYTES: u32 = 16;
+pub const TASK_HEADER_BYTES: u32 = 8;
+
+/// What generated code adds to [`Context::task`] while it runs the branches of a `par`.
+pub const TASK_STEP: usize = 8;
+
+pub const LOCK_BYTES: u32 = 16;
+
+/// Set in the state of a lock that someone may be waiting for.
+pub const LOCK_PARKED: usize = 1;
 
 /// What generated code knows of its thread.
 #[repr(C, align(64))]
@@ -71,6 +84,8 @@ pub struct Context {
     pub heap_bytes: usize,
     /// The address of the mark of the heap's first granule.
     pub marks: usize,
+    /// Names the task that is running. In a program with no locks it need not follow the branches.
+    pub task: AtomicUsize,
     pub(crate) mutator: AtomicUsize,
 }
 

@@ -1,4 +1,4 @@
-//! The LOLCAT runtime: the heap and its collector, threads, output and traps.
+//! The LOLCAT runtime: the heap and its collector, threads, tasks, locks, output and traps.
 //!
 //! It knows nothing of the compiler. Generated code reaches it through the C functions that
 //! [`abi::Service`] lists, and describes itself by an [`image`]. [`abi`] states every layout that
@@ -22,6 +22,7 @@ mod seat;
 mod services;
 mod signals;
 mod stack;
+mod tasks;
 mod threads;
 mod trap;
 

@@ -108,12 +108,16 @@ impl Mutator {
         })
     }
 
-    /// Ends the program with a trap at the call of the service that is running.
-    pub fn trap(&mut self, trap: Trap) -> ! {
+    /// An address in the call of the service that is running.
+    pub fn site(&self) -> Option<usize> {
         // Relaxed: this thread's own stub wrote it.
         let anchor = self.seat.context.anchor.load(Relaxed);
         // SAFETY: an anchor is the frame of the stub that called the service.
-        let site = (anchor != 0).then(|| unsafe { stack::caller(anchor).1 - 1 });
-        trap::report(self.runtime, trap, site)
+        (anchor != 0).then(|| unsafe { stack::caller(anchor).1 - 1 })
+    }
+
+    /// Ends the program with a trap at the call of the service that is running.
+    pub fn trap(&mut self, trap: Trap) -> ! {
+        trap::report(self.runtime, trap, self.site())
     }
 }

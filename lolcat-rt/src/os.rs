@@ -1,6 +1,7 @@
 //! Memory and clocks, from the operating system.
 
 use std::io;
+use std::sync::LazyLock;
 use std::sync::atomic::{AtomicUsize, Ordering};
 use std::time::Duration;
 
@@ -40,6 +41,12 @@ pub(crate) fn prefer_huge_pages(start: usize, bytes: usize) {
 pub(crate) unsafe fn load_word(address: usize, order: Ordering) -> usize {
     // SAFETY: the caller's promise.
     unsafe { AtomicUsize::from_ptr(address as *mut usize).load(order) }
+}
+
+pub(crate) fn cpus() -> usize {
+    static CPUS: LazyLock<usize> =
+        LazyLock::new(|| std::thread::available_parallelism().map_or(1, usize::from));
+    *CPUS
 }
 
 fn page_bytes() -> usize {

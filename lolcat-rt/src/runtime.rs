@@ -5,11 +5,14 @@ use crate::gc::Heap;
 use crate::image::Image;
 use crate::seat::Seats;
 use crate::services::text;
+use crate::tasks::deadlock::Sleepers;
+use crate::tasks::pool::Pool;
 use crate::threads::Threads;
 use crate::{output, signals, threads};
 use std::ffi::OsString;
 use std::fmt;
 use std::os::unix::ffi::OsStrExt;
+use std::sync::Mutex;
 
 /// Why a program could not start: a bad environment variable, or a system that refused.
 #[derive(Debug)]
@@ -29,6 +32,8 @@ pub(crate) struct Runtime {
     pub heap: Heap,
     pub seats: Seats,
     pub threads: Threads,
+    pub pool: Pool,
+    pub sleepers: Mutex<Sleepers>,
     /// The program's arguments, as strings outside the heap.
     pub arguments: Vec<usize>,
 }
@@ -43,6 +48,8 @@ impl Runtime {
             heap,
             seats: Seats::default(),
             threads: Threads::default(),
+            pool: Pool::default(),
+            sleepers: Mutex::default(),
             arguments,
         })))
     }

@@ -3,6 +3,8 @@
 use crate::abi::{Context, Run};
 use crate::gc::protocol::Status;
 use crate::runtime::Runtime;
+use crate::tasks::TaskId;
+use crate::tasks::offers::Offers;
 use std::alloc::{Layout, alloc_zeroed, handle_alloc_error};
 use std::sync::Mutex;
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release, SeqCst};
@@ -22,6 +24,9 @@ pub(crate) struct Seat {
     pub task: AtomicUsize,
     /// The address of the innermost [`Activation`](crate::stack::Activation), or zero.
     pub activation: AtomicUsize,
+    /// The current task's [`Lineage`](crate::tasks::Lineage).
+    pub lineage: AtomicUsize,
+    pub offers: Offers,
     /// The thread holds grey objects.
     pub has_packet: AtomicBool,
     /// How many other threads may be reading the stack.
@@ -55,9 +60,23 @@ impl Seat {
         context.transfer = runs + runs_bytes;
         (context.heap_start, context.heap_bytes) = (heap.start, heap.len());
         context.marks = runtime.heap.blocks.marks_address();
-        let [task, activation, readers] = Default::default();
-        let (status, has_packet, next) = Default::default();
-        Ok(Seat { status, context, runs, signal_stack, task, activation, has_packet, readers, next })
+        // Relaxed: the numbers need only differ.
+        context.task = TaskId::outermost(runtime.seats.made.fetch_add(1, Relaxed)).into();
+        let [task, activation, lineage, readers] = Default::default();
+        let (status, offers, has_packet, next) = Default::default();
+        Ok(Seat {
+            status,
+            context,
+            runs,
+            signal_stack,
+            task,
+            activation,
+            lineage,
+            offers,
+            has_packet,
+            readers,
+            next,
+        })
     }
 
     /// Runs `read` while the seated thread's stack stays mapped, if it has an activation.
@@ -84,6 +103,7 @@ impl Seat {
 #[derive(Default)]
 pub(crate) struct Seats {
     first: AtomicPtr<Seat>,
+    made: AtomicUsize,
     vacant: Mutex<Vec<&'static Seat>>,
 }
 

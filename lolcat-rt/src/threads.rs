@@ -6,6 +6,8 @@ use crate::mutator::Mutator;
 use crate::runtime::Runtime;
 use crate::seat::Seat;
 use crate::signals;
+use crate::tasks::Parent;
+use crate::tasks::deadlock::Wish;
 use crate::trap::Trap;
 use std::ffi::c_void;
 use std::io;
@@ -15,7 +17,7 @@ use std::sync::atomic::{AtomicI64, AtomicU32, AtomicUsize};
 use std::sync::{Condvar, Mutex, PoisonError};
 
 /// Stacks take memory only as far as they are used.
-const MAIN_STACK_BYTES: usize = 256 << 20;
+pub(crate) const MAIN_STACK_BYTES: usize = 256 << 20;
 const STACK_BYTES: usize = 64 << 20;
 const SMALLEST_STACK_BYTES: usize = 1 << 20;
 
@@ -30,11 +32,9 @@ const FINISHED: u32 = 2;
 #[repr(C)]
 struct TaskHeader {
     state: AtomicU32,
-    /// The task that this one is joining, which that call keeps alive. Used under [`Threads::joins`].
-    joining: AtomicUsize,
 }
 
-const _: () = assert!(size_of::<TaskHeader>() == TASK_HEADER_BYTES as usize);
+const _: () = assert!(size_of::<TaskHeader>() <= TASK_HEADER_BYTES as usize);
 
 /// # Safety
 /// `task` is null, or a task that stays a root while the result is used.
@@ -51,8 +51,6 @@ pub(crate) struct Threads {
     ending: Mutex<()>,
     all_ended: Condvar,
     status: AtomicI64,
-    /// Makes the search for a cycle of joins one step with the join that would close it.
-    joins: Mutex<()>,
 }
 
 impl Threads {
@@ -70,19 +68,12 @@ impl Threads {
     }
 }
 
-struct Start {
-    runtime: &'static Runtime,
-    seat: &'static Seat,
-    function: usize,
-    stack_bytes: usize,
-}
-
 /// Runs the first thread, waits for all, and gives the first one's status.
 ///
 /// # Safety
 /// `function` is a task function that ignores its task.
 pub(crate) unsafe fn run_main(runtime: &'static Runtime, function: usize) -> io::Result<i64> {
-    spawn(Start { runtime, seat: runtime.seats.take(runtime)?, function, stack_bytes: MAIN_STACK_BYTES })?;
+    spawn(runtime, runtime.seats.take(runtime)?, function, None, MAIN_STACK_BYTES)?;
     let threads = &runtime.threads;
     // Acquire: whatever the threads did, the status included, comes before the program's end.
     let ended =
@@ -93,8 +84,9 @@ pub(crate) unsafe fn run_main(runtime: &'static Runtime, function: usize) -> io:
 
 impl Mutator {
     /// # Safety
-    /// `task` is a new task and a root of this thread, and `function` is its task function.
-    pub unsafe fn fork(&mut self, task: usize, function: usize) {
+    /// `task` is a new task and a root of this thread, and `function` is its task function. A `parent`
+    /// does not go on before the thread has ended.
+    pub unsafe fn fork(&mut self, task: usize, function: usize, parent: Option<Parent>) {
         let runtime = self.runtime;
         let started = self.blocking(|| runtime.seats.take(runtime)).and_then(|seat| {
             if self.view.phase() != Phase::Idle {
@@ -102,7 +94,7 @@ impl Mutator {
             }
             // Release: whoever answers for the new thread sees the task whole.
             seat.task.store(task, Release);
-            self.blocking(|| spawn(Start { runtime, seat, function, stack_bytes: STACK_BYTES }))
+            self.blocking(|| spawn(runtime, seat, function, parent, STACK_BYTES))
         });
         if let Err(error) = started {
             self.trap(Trap::CannotFork { error, running: runtime.threads.count() - 1 });
@@ -112,32 +104,20 @@ impl Mutator {
     /// # Safety
     /// `task` is null, or a task that is a root of this thread.
     pub unsafe fn join(&mut self, task: usize) {
-        // SAFETY: the caller's promise, and a thread's own task is a root. Relaxed: it wrote that itself.
-        let (theirs, ours) = unsafe { (header(task), header(self.seat.task.load(Relaxed))) };
-        let Some(theirs) = theirs else { self.trap(Trap::Null) };
+        // SAFETY: the caller's promise.
+        let Some(theirs) = (unsafe { header(task) }) else { self.trap(Trap::Null) };
         // Acquire, here and below: pairs with `finish`, so that all that the thread did comes first.
         if theirs.state.load(Acquire) == FINISHED {
             return;
         }
-        let threads = &self.runtime.threads;
-        // The headers are not traced, and their tasks are roots, so a blocked thread may use them.
-        let deadlock = self.waiting(|| {
-            // The first thread has no handle, so it is in no cycle.
-            if let Some(length) = ours.and_then(|ours| threads.begin_join(ours, theirs)) {
-                return Some(length);
-            }
+        let (runtime, seat, site) = (self.runtime, self.seat, self.site());
+        // The header is not traced, and its task is a root, so a blocked thread may use it.
+        let sleep = || {
             while theirs.state.fetch_max(AWAITED, Acquire) != FINISHED {
                 futex(&theirs.state, libc::FUTEX_WAIT, AWAITED);
             }
-            if let Some(ours) = ours {
-                let _joins = crate::lock(&threads.joins);
-                ours.joining.store(0, Relaxed);
-            }
-            None
-        });
-        if let Some(threads) = deadlock {
-            self.trap(Trap::Deadlock { threads });
-        }
+        };
+        self.waiting(|| runtime.wait_for(Wish::Thread(task), seat, site, sleep));
     }
 
     /// Tells whoever joins this thread that its result is in its task, and lets the task go.
@@ -151,22 +131,6 @@ impl Mutator {
     }
 }
 
-impl Threads {
-    /// Records the join, or gives the length of the cycle that it would close.
-    fn begin_join(&self, ours: &TaskHeader, theirs: &TaskHeader) -> Option<usize> {
-        let _joins = crate::lock(&self.joins);
-        // SAFETY: each task in the chain is a root of the one before, which cannot stop joining it without
-        // the lock. Relaxed: the lock orders these.
-        let mut chain =
-            std::iter::successors(Some(theirs), |task| unsafe { header(task.joining.load(Relaxed)) });
-        let cycle = chain.position(|task| std::ptr::eq(task, ours));
-        if cycle.is_none() {
-            ours.joining.store(std::ptr::from_ref(theirs) as usize, Relaxed);
-        }
-        cycle.map(|others| others + 1)
-    }
-}
-
 fn futex(word: &AtomicU32, operation: i32, value: u32) {
     let no_timeout = std::ptr::null::<libc::timespec>();
     // SAFETY: waiting and waking only read the word.
@@ -175,13 +139,50 @@ fn futex(word: &AtomicU32, operation: i32, value: u32) {
     };
 }
 
-/// Starts a detached thread, with a smaller stack if the address space is short.
-fn spawn(mut start: Start) -> io::Result<()> {
+/// Starts a thread of the program, which runs the task in its seat.
+fn spawn(
+    runtime: &'static Runtime,
+    seat: &'static Seat,
+    function: usize,
+    parent: Option<Parent>,
+    stack_bytes: usize,
+) -> io::Result<()> {
     // Relaxed: the starting thread is still counted, or is the one that waits.
-    start.runtime.threads.count.fetch_add(1, Relaxed);
+    runtime.threads.count.fetch_add(1, Relaxed);
+    start(stack_bytes, move |stack_bytes| {
+        signals::catching_faults(runtime, seat, stack_bytes, || {
+            Mutator::seated(runtime, seat, |mutator| {
+                // Relaxed: starting the thread published it.
+                let task = seat.task.load(Relaxed);
+                // SAFETY: `fork` and `run_main` vouch for the function.
+                let status = seat
+                    .as_branch(parent, || seat.as_thread(task, || unsafe { mutator.enter(function, task) }));
+                // SAFETY: the seat keeps the task alive.
+                match unsafe { header(task) } {
+                    Some(task) => mutator.finish(task),
+                    // Relaxed: `note_end` publishes it.
+                    None => runtime.threads.status.store(status, Relaxed),
+                }
+            });
+        });
+        runtime.seats.vacate(seat);
+        runtime.threads.note_end();
+    })
+}
+
+/// Starts a detached thread, with a smaller stack if the address space is short. `work` is told its size.
+pub(crate) fn start<F: FnOnce(usize) + Send + 'static>(
+    mut stack_bytes: usize,
+    mut work: F,
+) -> io::Result<()> {
+    extern "C" fn thread_main<F: FnOnce(usize)>(argument: *mut c_void) -> *mut c_void {
+        // SAFETY: `start` gave up this box.
+        let (stack_bytes, work) = *unsafe { Box::from_raw(argument.cast::<(usize, F)>()) };
+        work(stack_bytes);
+        std::ptr::null_mut()
+    }
     loop {
-        let stack_bytes = start.stack_bytes;
-        let argument = Box::into_raw(Box::new(start));
+        let argument = Box::into_raw(Box::new((stack_bytes, work)));
         let (mut attributes, mut thread) = (MaybeUninit::uninit(), MaybeUninit::uninit());
         // SAFETY: the attributes are initialised first and destroyed last, and `thread_main` takes the box.
         let error = unsafe {
@@ -190,7 +191,8 @@ fn spawn(mut start: Start) -> io::Result<()> {
             libc::pthread_attr_setstacksize(attributes, stack_bytes);
             libc::pthread_attr_setguardsize(attributes, GUARD_BYTES);
             libc::pthread_attr_setdetachstate(attributes, libc::PTHREAD_CREATE_DETACHED);
-            let error = libc::pthread_create(thread.as_mut_ptr(), attributes, thread_main, argument.cast());
+            let error =
+                libc::pthread_create(thread.as_mut_ptr(), attributes, thread_main::<F>, argument.cast());
             libc::pthread_attr_destroy(attributes);
             error
         };
@@ -198,30 +200,10 @@ fn spawn(mut start: Start) -> io::Result<()> {
             return Ok(());
         }
         // SAFETY: no thread started, so the box is still ours.
-        start = *unsafe { Box::from_raw(argument) };
-        start.stack_bytes /= 4;
-        if start.stack_bytes < SMALLEST_STACK_BYTES {
+        (_, work) = *unsafe { Box::from_raw(argument) };
+        stack_bytes /= 4;
+        if stack_bytes < SMALLEST_STACK_BYTES {
             return Err(io::Error::from_raw_os_error(error));
         }
     }
-}
-
-extern "C" fn thread_main(argument: *mut c_void) -> *mut c_void {
-    // SAFETY: `spawn` gave up this box.
-    let Start { runtime, seat, function, stack_bytes } = *unsafe { Box::from_raw(argument.cast::<Start>()) };
-    signals::catching_faults(runtime, seat, stack_bytes, || {
-        Mutator::seated(runtime, seat, |mutator| {
-            // Relaxed: starting the thread published it.
-            let task = seat.task.load(Relaxed);
-            // SAFETY: `fork` and `run_main` vouch for the function, and the seat keeps the task alive.
-            match unsafe { (mutator.enter(function, task), header(task)) } {
-                (_, Some(task)) => mutator.finish(task),
-                // Relaxed: `note_end` publishes it.
-                (status, None) => runtime.threads.status.store(status, Relaxed),
-            }
-        });
-    });
-    runtime.seats.vacate(seat);
-    runtime.threads.note_end();
-    std::ptr::null_mut()
 }

@@ -2,6 +2,7 @@
 
 use crate::output;
 use crate::runtime::Runtime;
+use crate::tasks::deadlock::Deadlock;
 use std::fmt;
 
 pub(crate) const TRAP_STATUS: i32 = 101;
@@ -17,7 +18,7 @@ pub(crate) enum Trap<'a> {
     NotAnInt(&'a [u8]),
     StackOverflow,
     HeapExhausted { bytes: usize, capacity: usize },
-    Deadlock { threads: usize },
+    Deadlock(Deadlock),
     CannotFork { error: std::io::Error, running: usize },
 }
 
@@ -51,8 +52,7 @@ impl fmt::Display for Trap<'_> {
                 }?;
                 write!(f, " in a heap of {} MB (LOLCAT_MAX_HEAP sets the limit)", capacity >> 20)
             }
-            Trap::Deadlock { threads: 1 } => write!(f, "deadlock: this thread joins itself"),
-            Trap::Deadlock { threads } => write!(f, "deadlock: {threads} threads join each other in a cycle"),
+            Trap::Deadlock(why) => write!(f, "deadlock: {why}"),
             Trap::CannotFork { error, running } => {
                 write!(f, "cannot start a thread while {running} are running: {error}")
             }

@@ -21,7 +21,7 @@ impl Lowering<'_, '_, '_> {
     pub(super) fn new_struct(&mut self, ty: &Type, stores: &[(FieldId, Local)]) -> Value {
         let record = self.layouts.record(referent(ty));
         let last_stores: FxHashMap<_, _> = stores.iter().copied().collect();
-        let mut words = Vec::new();
+        let mut words: Vec<Initialiser> = record.lock.iter().map(|&cell| (cell, None)).collect();
         for (field, cells) in &record.fields {
             let values = last_stores.get(&field).map(|&local| self.read(local)).unwrap_or_default();
             words.extend(cells.iter().enumerate().map(|(index, &cell)| (cell, values.get(index).copied())));
@@ -29,10 +29,16 @@ impl Lowering<'_, '_, '_> {
         if words.is_empty() {
             words.push(((Word::Int, 0), None));
         }
-        self.new_object(&record.layout, &words)
+        self.new_object(&record.layout, &words, &[])
     }
 
-    pub(super) fn new_object(&mut self, layout: &Layout, words: &[Initialiser]) -> Value {
+    /// Keeps `roots` alive besides the live locals.
+    pub(super) fn new_object(
+        &mut self,
+        layout: &Layout,
+        words: &[Initialiser],
+        roots: &[(Word, Value)],
+    ) -> Value {
         let given: Vec<_> = words.iter().filter_map(|&((word, _), value)| Some((word, value?))).collect();
         let number = self.plan.objects.get(layout);
         let run = size_of::<Context>() + number as usize * size_of::<Run>();
@@ -49,7 +55,9 @@ impl Lowering<'_, '_, '_> {
         self.e.builder.set_cold_block(refill);
         self.e.enter(refill);
         let number = self.e.int(number);
-        self.safepoint(Path::Cold, &given, |this| this.e.call_stub(Service::Refill, &[number]));
+        self.safepoint(Path::Cold, &[&given, roots].concat(), |this| {
+            this.e.call_stub(Service::Refill, &[number])
+        });
         let next = self.e.load_context(I64, cursor);
         self.e.ins().jump(ready, &[next.into()]);
 

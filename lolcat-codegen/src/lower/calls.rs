@@ -1,16 +1,14 @@
-//! Calls: of functions, on this thread or a new one, and of the runtime's services.
+//! Calls of functions, and of the runtime's services.
 
 use super::Lowering;
-use super::allocation::Initialiser;
 use super::roots::Path;
 use crate::emitter::Values;
-use crate::layout::{Shape, Task, Word};
-use crate::stubs::task_signature;
+use crate::layout::{Shape, Word};
 use crate::symbol::Symbol;
 use cranelift_codegen::ir::types::I64;
 use cranelift_codegen::ir::{FuncRef, InstBuilder, SigRef, Value};
-use lolcat_ir::{Call, Callee, FuncId, Intrinsic, Local, Type};
-use lolcat_rt::abi::{Service, TASK_HEADER_BYTES};
+use lolcat_ir::{Call, Callee, FuncId, Intrinsic, Local};
+use lolcat_rt::abi::Service;
 use smallvec::smallvec;
 
 enum Destination {
@@ -19,7 +17,7 @@ enum Destination {
 }
 
 impl Lowering<'_, '_, '_> {
-    fn shape_of(&mut self, call: &Call) -> Shape {
+    pub(super) fn shape_of(&mut self, call: &Call) -> Shape {
         self.layouts.shape(self.plan.signature(self.body, &call.callee))
     }
 
@@ -45,6 +43,13 @@ impl Lowering<'_, '_, '_> {
         }
     }
 
+    pub(super) fn callee_address(&mut self, callee: &Callee, shape: &Shape) -> Value {
+        match self.destination(callee, shape) {
+            Destination::Direct(function) => self.e.ins().func_addr(I64, function),
+            Destination::Indirect(_, address) => address,
+        }
+    }
+
     /// All that comes before a call. Gives the arguments that go in registers.
     fn prepare(&mut self, call: &Call, shape: &Shape) -> (Destination, Values) {
         let destination = self.destination(&call.callee, shape);
@@ -60,13 +65,31 @@ impl Lowering<'_, '_, '_> {
     pub(super) fn call(&mut self, call: &Call) -> Values {
         let shape = self.shape_of(call);
         let (destination, registers) = self.prepare(call, &shape);
-        let inst = self.safepoint(Path::Hot, &[], |this| match destination {
-            Destination::Direct(function) => this.e.ins().call(function, &registers),
+        self.emit_call(destination, &shape, &registers, &[])
+    }
+
+    /// A call that does not poll, and keeps `roots` alive besides the live locals.
+    pub(super) fn call_with(&mut self, call: &Call, arguments: &[Value], roots: &[(Word, Value)]) -> Values {
+        let shape = self.shape_of(call);
+        let destination = self.destination(&call.callee, &shape);
+        let registers = self.e.send(&shape.params, arguments);
+        self.emit_call(destination, &shape, &registers, roots)
+    }
+
+    fn emit_call(
+        &mut self,
+        destination: Destination,
+        shape: &Shape,
+        registers: &[Value],
+        roots: &[(Word, Value)],
+    ) -> Values {
+        let inst = self.safepoint(Path::Hot, roots, |this| match destination {
+            Destination::Direct(function) => this.e.ins().call(function, registers),
             Destination::Indirect(signature, address) => {
-                this.e.ins().call_indirect(signature, address, &registers)
+                this.e.ins().call_indirect(signature, address, registers)
             }
         });
-        self.e.results(inst, &shape)
+        self.e.results(inst, shape)
     }
 
     pub(super) fn tail_call(&mut self, call: &Call) {
@@ -77,32 +100,6 @@ impl Lowering<'_, '_, '_> {
                 self.e.ins().return_call_indirect(signature, address, &registers)
             }
         };
-    }
-
-    pub(super) fn fork(&mut self, call: &Call) -> Value {
-        let shape = self.shape_of(call);
-        let function = match self.destination(&call.callee, &shape) {
-            Destination::Direct(function) => self.e.ins().func_addr(I64, function),
-            Destination::Indirect(_, address) => address,
-        };
-        let layout = Task::new(&shape);
-        let header = (0..TASK_HEADER_BYTES).step_by(8).map(|offset| (Word::Int, offset));
-        let mut words: Vec<Initialiser> =
-            header.chain(Task::results(&shape.results)).map(|cell| (cell, None)).collect();
-        words.push(((Word::Int, layout.function), Some(function)));
-        words.extend(layout.arguments.into_iter().zip(self.read_all(&call.args).into_iter().map(Some)));
-        let task = self.new_object(&layout.layout, &words);
-
-        let thunk = self.e.import(Symbol::Task(self.plan.tasks.get(&shape)), task_signature);
-        let thunk = self.e.ins().func_addr(I64, thunk);
-        self.service(Service::Fork, &[task, thunk], &[(Word::Reference, task)]);
-        task
-    }
-
-    pub(super) fn join(&mut self, result: &Type, handle: Local) -> Values {
-        let task = self.read_word(handle);
-        self.service(Service::Join, &[task], &[(Word::Reference, task)]);
-        self.e.take_from_task(task, &Task::results(&self.layouts.words(result)))
     }
 
     /// Calls a service that returns. At a safepoint, `roots` are kept alive besides the live locals.

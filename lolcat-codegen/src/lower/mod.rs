@@ -3,23 +3,24 @@
 mod allocation;
 mod calls;
 mod contended;
+mod locks;
 mod operators;
 mod places;
 mod roots;
 mod strings;
+mod tasks;
 mod variables;
 
 use crate::emitter::{Emitter, Values};
 use crate::layout::{Layouts, Word};
-use crate::liveness::Liveness;
 use crate::plan::Plan;
 use crate::tables::Sites;
 use cranelift_codegen::ir::types::I64;
 use cranelift_codegen::ir::{self, InstBuilder, TrapCode, Value};
 use cranelift_entity::SecondaryMap;
 use lolcat_ir::{
-    Block, BlockId, Body, Constant, Exit, FuncId, InstKind, Intrinsic, Local, Rvalue, Span, TrapKind, Type,
-    VariantId,
+    Block, BlockId, Body, Constant, Exit, FieldId, FuncId, InstKind, Intrinsic, Liveness, Local, Rvalue,
+    Span, TrapKind, Type, VariantId,
 };
 use lolcat_rt::abi::Service;
 use roots::Spills;
@@ -28,6 +29,9 @@ use strings::Constants;
 
 /// Stands where control never gets.
 const UNREACHABLE: TrapCode = TrapCode::HEAP_OUT_OF_BOUNDS;
+
+/// The one field of a cell.
+const CELL_VALUE: FieldId = FieldId::CONTENTS;
 
 /// What lowering a function gives besides its instructions.
 #[derive(Default)]
@@ -50,6 +54,7 @@ struct Lowering<'a, 'f, 'p> {
     plan: &'p Plan<'p>,
     id: FuncId,
     body: &'p Body,
+    /// Only what is live is a root: one stale reference to an old node of a queue would keep every later one.
     liveness: &'a Liveness,
     variables: variables::Variables,
     blocks: SecondaryMap<BlockId, BlockState>,
@@ -181,6 +186,10 @@ impl<'p> Lowering<'_, '_, 'p> {
             Rvalue::Call(call) => self.call(call),
             Rvalue::Fork(call) => smallvec![self.fork(call)],
             Rvalue::Join(handle) => self.join(ty, *handle),
+            Rvalue::Parallel { forked: false, calls } => self.parallel(calls),
+            Rvalue::Parallel { forked: true, calls } => self.parallel_threads(calls),
+            Rvalue::Share(value) => smallvec![self.new_struct(ty, &[(CELL_VALUE, *value)])],
+            Rvalue::Lock(op, object) => self.lock(*op, *object),
             Rvalue::Intrinsic(intrinsic, operands) => self.intrinsic(*intrinsic, operands),
             Rvalue::Print(pieces) => self.template(Service::Print, pieces),
             Rvalue::Format(pieces) => self.template(Service::Format, pieces),
@@ -229,6 +238,7 @@ impl<'p> Lowering<'_, '_, 'p> {
                 let status = self.read_word(*status);
                 self.stop(Service::Exit, &[status]);
             }
+            Exit::Par { .. } | Exit::EndBranch(_) => unreachable!("the program is specialised"),
             Exit::Unreachable => _ = self.e.ins().trap(UNREACHABLE),
         }
     }
@@ -293,13 +303,25 @@ fn is_fatal(block: &Block) -> bool {
 }
 
 fn may_reach_safepoint(inst: &InstKind) -> bool {
-    use Rvalue::{Call, Fork, Format, Join, New, NewArray, Print};
+    use Rvalue::{Call, Fork, Format, Join, Lock, New, NewArray, Parallel, Print, Share};
     match inst {
         InstKind::Assign { value: Rvalue::Intrinsic(intrinsic, _), .. } => {
             !matches!(intrinsic, Intrinsic::ByteAt | Intrinsic::FloatBits)
         }
         InstKind::Assign { value, .. } => {
-            matches!(value, New(_) | NewArray(_) | Call(_) | Fork(_) | Join(_) | Print(_) | Format(_))
+            matches!(
+                value,
+                New(_)
+                    | NewArray(_)
+                    | Call(_)
+                    | Fork(_)
+                    | Join(_)
+                    | Print(_)
+                    | Format(_)
+                    | Parallel { .. }
+                    | Share(_)
+                    | Lock(..)
+            )
         }
         InstKind::Store { .. } => false,
     }

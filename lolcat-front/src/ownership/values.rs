@@ -47,6 +47,7 @@ impl Checker<'_> {
             | Rvalue::Unary(..)
             | Rvalue::Binary(..)
             | Rvalue::Len(_)
+            | Rvalue::Parallel { .. }
             | Rvalue::Share(_)
             | Rvalue::Lock(..)
             | Rvalue::Print(_)

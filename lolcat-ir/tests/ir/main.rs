@@ -6,6 +6,7 @@ mod malformed;
 mod ownership;
 mod shapes;
 mod specialise;
+mod tasks;
 mod text;
 mod twins;
 

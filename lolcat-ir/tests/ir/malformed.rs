@@ -1,6 +1,6 @@
 //! Whatever they are given, the parser and the verifier answer, and do not panic.
 
-use crate::{contended, lending, ownership, parse, shapes, text, twins};
+use crate::{contended, lending, ownership, parse, shapes, tasks, text, twins};
 use lolcat_ir::{
     Access, BlockId, Body, EnumId, Exit, FieldId, FuncId, InstKind, Local, ParamId, Place, Program, Referent,
     Rights, Rvalue, StructId, Type, Types, specialise, verify, verify_shapes,
@@ -56,7 +56,7 @@ fn an_error_has_the_span_of_its_instruction() {
 const SEPARATORS: [char; 6] = [' ', '.', ',', ';', '(', ')'];
 
 fn texts() -> Vec<String> {
-    let marked = [contended::TEXTS, lending::TEXTS, ownership::TEXTS, shapes::TEXTS].concat();
+    let marked = [contended::TEXTS, lending::TEXTS, ownership::TEXTS, shapes::TEXTS, tasks::TEXTS].concat();
     marked.into_iter().flat_map(twins::expand).chain([text::EVERY_FORM.into()]).collect()
 }
 

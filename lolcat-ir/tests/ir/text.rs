@@ -12,7 +12,7 @@ fn printing_what_was_parsed_gives_the_same_text() {
 fn suffixes_and_quotes_are_no_part_of_a_name() {
     let program = parse(EVERY_FORM);
     let names: Vec<_> = program.definitions.structs.values().map(|def| &*def.name).collect();
-    assert_eq!(names, ["Job", "Node", "Pile", "Job", "read"]);
+    assert_eq!(names, ["Job", "Node", "Pile", "Job", "read", "Shared", "Account"]);
 }
 
 #[test]

@@ -13,6 +13,8 @@ pub const COMMON: &str = "
     struct Tree { var left : Tree; var right : Tree; var spare : Option<Job>; var all : [var Tree] }
     struct Entry { spec next : Entry; spec other : Entry; claim item : Job by next; claim key : int by next }
     struct Box<T> { var item : T; val fixed : T }
+    struct Purse { guarded job : Job; guarded sum : int }
+    cell struct Shared<T> { val value : T }
     enum Option<T> { None, Some(T) }
     def keep<T>(%x : T) : void { trap panic }
     def look<T>(%x : read T) : void { trap panic }

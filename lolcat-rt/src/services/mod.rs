@@ -6,9 +6,9 @@ pub(crate) mod text;
 use crate::abi::{Context, REFERENCE_ELEMENTS};
 use crate::gc::protocol::Participant;
 use crate::mutator::Mutator;
+use crate::tasks::locks::{Lock, Mode};
 use crate::trap::Trap;
 use crate::{os, output};
-use std::sync::LazyLock;
 use std::sync::atomic::Ordering::Acquire;
 use std::time::Duration;
 use text::{Array, Text};
@@ -70,6 +70,9 @@ impl Service {
         let leaves_the_heap_alone = matches!(
             self,
             Shade
+                | Unlock
+                | UnlockRead
+                | Downgrade
                 | Spin
                 | Nanos
                 | Cpus
@@ -105,13 +108,39 @@ services! {
     /// Takes a new task, which must be a root, and its task function.
     Fork = lolcat_fork(thread, task: usize, function: usize) {
         // SAFETY: generated code keeps to the line above.
-        unsafe { thread.fork(task, function) }
+        unsafe { thread.fork(task, function, None) }
     }
     /// Takes a task, which must be a root, and returns once its result is in it.
     Join = lolcat_join(thread, task: usize) {
         // SAFETY: generated code keeps to the line above.
         unsafe { thread.join(task) }
     }
+    /// As [`Service::Fork`], for a branch that the current task does nothing but wait for.
+    ForkBranch = lolcat_fork_branch(thread, task: usize, function: usize) {
+        // SAFETY: generated code keeps to the line above.
+        unsafe { thread.fork(task, function, Some(thread.seat.current_task())) }
+    }
+    /// Lets other threads run a branch: a new task, which must be a root until it is retracted, and its task function.
+    Offer = lolcat_offer(thread, task: usize, function: usize) {
+        // SAFETY: generated code keeps to the line above.
+        unsafe { thread.offer(task, function) }
+    }
+    /// Takes the task last offered. Gives 1 if the caller is to run it, or else 0 once its result is in it.
+    Retract = lolcat_retract(thread, task: usize) -> u64 { thread.retract(task).into() }
+
+    /// Waits for an exclusive hold. For this and the other locking services, the object must be a root.
+    Lock = lolcat_lock(thread, lock: &'static Lock) { thread.lock(lock, Mode::Write) }
+    /// Ends an exclusive hold. The second word is not zero if the lock is one that is also read.
+    Unlock = lolcat_unlock(_, lock: &Lock, is_read: u64) { lock.release_write(is_read != 0) }
+    LockRead = lolcat_lock_read(thread, lock: &'static Lock) { thread.lock(lock, Mode::Read) }
+    /// Ends the task's innermost hold, which is a read hold of this lock.
+    UnlockRead = lolcat_unlock_read(thread, lock: &Lock) {
+        // SAFETY: generated code keeps to the line above.
+        unsafe { thread.release_read(lock) }
+    }
+    Upgrade = lolcat_upgrade(thread, lock: &'static Lock) { thread.lock(lock, Mode::Upgrade) }
+    Downgrade = lolcat_downgrade(thread, lock: &Lock) { thread.downgrade(lock) }
+
     /// Comes before a call of C code. Until [`Service::Unblock`], others answer the collector for this thread.
     Block = lolcat_block(thread) { thread.block() }
     Unblock = lolcat_unblock(thread) { thread.unblock() }
@@ -123,10 +152,7 @@ services! {
     Yield = lolcat_yield(thread) { thread.blocking(std::thread::yield_now) }
     Spin = lolcat_spin(_) { std::hint::spin_loop() }
     Nanos = lolcat_nanos(_) -> i64 { os::monotonic_time().as_nanos() as i64 }
-    Cpus = lolcat_cpus(_) -> usize {
-        static CPUS: LazyLock<usize> = LazyLock::new(|| std::thread::available_parallelism().map_or(1, usize::from));
-        *CPUS
-    }
+    Cpus = lolcat_cpus(_) -> usize { os::cpus() }
     Args = lolcat_args(thread) -> usize {
         let arguments = &thread.runtime.arguments;
         let array = thread.allocate_array(REFERENCE_ELEMENTS, arguments.len());
