@@ -24,18 +24,30 @@ impl Entry<'_> {
     }
 }
 
+#[derive(Clone, Copy, clap::Args)]
+pub struct Optimisation {
+    /// 0 turns the optimiser off, and 1 turns it on
+    #[arg(short = 'O', value_name = "LEVEL", default_value_t = 1, value_parser = clap::value_parser!(u8).range(0..=1))]
+    pub level: u8,
+}
+
 pub struct Compiler {
     /// Not rayon's global pool: these threads have deep stacks, and are let go before a program starts.
     pool: ThreadPool,
     reporter: Reporter,
+    optimises: bool,
 }
 
 impl Compiler {
     pub fn new(reporter: Reporter) -> Outcome<Compiler> {
         match ThreadPoolBuilder::new().stack_size(STACK_BYTES).build() {
-            Ok(pool) => Ok(Compiler { pool, reporter }),
+            Ok(pool) => Ok(Compiler { pool, reporter, optimises: true }),
             Err(error) => Err(Failure::Unusable(format!("cannot start the compiler's threads: {error}"))),
         }
+    }
+
+    pub fn with(self, optimisation: Optimisation) -> Compiler {
+        Compiler { optimises: optimisation.level > 0, ..self }
     }
 
     /// Does a stage's work on the compiler's threads.
@@ -62,10 +74,13 @@ impl Compiler {
     /// The part of the program that `roots` reach, ready for code generation, and their ids in it.
     pub fn specialise(&self, program: &Program, roots: &[FuncId]) -> Outcome<(Program, Vec<FuncId>)> {
         // The front end has refused any program whose specialisation has no end.
-        let specialised =
+        let (mut specialised, roots) =
             self.install(|| lolcat_ir::specialise(program, roots)).map_err(Failure::internal)?;
-        self.verify(&specialised.0, lolcat_ir::verify_shapes)?;
-        Ok(specialised)
+        if self.optimises {
+            self.install(|| lolcat_ir::optimise(&mut specialised, &roots));
+        }
+        self.verify(&specialised, lolcat_ir::verify_shapes)?;
+        Ok((specialised, roots))
     }
 
     fn verify(&self, program: &Program, verifier: fn(&Program) -> Result<(), Vec<VerifyError>>) -> Outcome {

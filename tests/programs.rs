@@ -29,14 +29,16 @@ const CASES: &str = "tests/programs";
 #[derive(Clone, Copy)]
 enum Driver {
     Jit,
+    Unoptimised,
 }
 
 impl Driver {
-    const ALL: &[Driver] = &[Driver::Jit];
+    const ALL: &[Driver] = &[Driver::Jit, Driver::Unoptimised];
 
     fn command(self, case: &Case) -> Command {
         match self {
             Driver::Jit => case.lolcat(case.folder(), &["run"]),
+            Driver::Unoptimised => case.lolcat(case.folder(), &["run", "-O0"]),
         }
     }
 }

@@ -70,7 +70,7 @@ impl FlowOrder {
         mut join: impl FnMut(&mut S, &S) -> bool,
         mut transfer: impl FnMut(BlockId, S) -> Result<Edges<S>, E>,
     ) -> Result<(), E> {
-        let mut arrivals = vec![Arrivals(Vec::new()); self.blocks.len()];
+        let mut arrivals = vec![Arrivals::new(); self.blocks.len()];
         arrivals[0].add(entry, &mut join);
         let mut remembered = vec![None; self.blocks.len()];
         // Each entry is when to visit, and which position: a header waits for the rest of its loop.
@@ -100,10 +100,14 @@ impl FlowOrder {
 /// The states that have reached a block, each with how many it stands for. They are joined in groups
 /// of equal size: joining a thousand arms one by one would revisit all that the earlier ones changed.
 #[derive(Clone)]
-struct Arrivals<S>(Vec<(S, usize)>);
+pub struct Arrivals<S>(Vec<(S, usize)>);
 
 impl<S> Arrivals<S> {
-    fn add(&mut self, mut state: S, join: &mut impl FnMut(&mut S, &S) -> bool) {
+    pub fn new() -> Self {
+        Arrivals(Vec::new())
+    }
+
+    pub fn add(&mut self, mut state: S, join: &mut impl FnMut(&mut S, &S) -> bool) {
         let mut count = 1;
         while let Some((earlier, _)) = self.0.pop_if(|(_, size)| *size == count) {
             join(&mut state, &earlier);
@@ -112,7 +116,7 @@ impl<S> Arrivals<S> {
         self.0.push((state, count));
     }
 
-    fn take(&mut self, join: &mut impl FnMut(&mut S, &S) -> bool) -> Option<S> {
+    pub fn take(&mut self, join: &mut impl FnMut(&mut S, &S) -> bool) -> Option<S> {
         self.0.drain(..).rev().map(|(state, _)| state).reduce(|mut state, earlier| {
             join(&mut state, &earlier);
             state

@@ -2,6 +2,7 @@
 
 use crate::Local;
 use cranelift_entity::EntityRef;
+use std::marker::PhantomData;
 use std::rc::Rc;
 
 const BITS: u32 = 3;
@@ -10,9 +11,10 @@ const WIDTH: usize = 1 << BITS;
 /// A persistent trie. Copies share what neither has changed, and a join visits only what differs,
 /// which keeps an analysis about linear in the size of a function however many locals are live.
 #[derive(Debug)]
-pub struct LocalMap<T> {
+pub struct LocalMap<T, K = Local> {
     root: Option<Rc<Node<T>>>,
     height: u32,
+    keys: PhantomData<K>,
 }
 
 #[derive(Clone, Debug)]
@@ -21,19 +23,23 @@ enum Node<T> {
     Leaf(T),
 }
 
-impl<T> Clone for LocalMap<T> {
+impl<T, K> Clone for LocalMap<T, K> {
     fn clone(&self) -> Self {
-        LocalMap { root: self.root.clone(), height: self.height }
+        LocalMap { root: self.root.clone(), height: self.height, keys: PhantomData }
     }
 }
 
-impl<T: Clone> LocalMap<T> {
+impl<T: Clone, K: EntityRef> LocalMap<T, K> {
     /// An empty map for a function with this many locals.
     pub fn new(locals: usize) -> Self {
-        LocalMap { root: None, height: locals.next_power_of_two().trailing_zeros().div_ceil(BITS) }
+        LocalMap {
+            root: None,
+            height: locals.next_power_of_two().trailing_zeros().div_ceil(BITS),
+            keys: PhantomData,
+        }
     }
 
-    pub fn get(&self, local: Local) -> Option<&T> {
+    pub fn get(&self, local: K) -> Option<&T> {
         let mut node = self.root.as_deref()?;
         let mut height = self.height;
         loop {
@@ -47,11 +53,11 @@ impl<T: Clone> LocalMap<T> {
         }
     }
 
-    pub fn insert(&mut self, local: Local, value: T) {
+    pub fn insert(&mut self, local: K, value: T) {
         set(&mut self.root, local, self.height, Some(value));
     }
 
-    pub fn remove(&mut self, local: Local) {
+    pub fn remove(&mut self, local: K) {
         if self.get(local).is_some() {
             set(&mut self.root, local, self.height, None);
         }
@@ -59,7 +65,7 @@ impl<T: Clone> LocalMap<T> {
 
     /// Keeps the locals that both maps have. Where their entries may differ, `merge` is given ours and
     /// theirs, and answers with a replacement if ours must change. Tells whether anything changed.
-    pub fn join(&mut self, other: &Self, mut merge: impl FnMut(Local, &T, &T) -> Option<T>) -> bool {
+    pub fn join(&mut self, other: &Self, mut merge: impl FnMut(K, &T, &T) -> Option<T>) -> bool {
         let joined = join(&self.root, &other.root, 0, &mut merge);
         joined.map(|root| self.root = root).is_some()
     }
@@ -67,11 +73,11 @@ impl<T: Clone> LocalMap<T> {
 
 type Link<T> = Option<Rc<Node<T>>>;
 
-fn digit(local: Local, height: u32) -> usize {
+fn digit(local: impl EntityRef, height: u32) -> usize {
     local.index() >> (height * BITS) & (WIDTH - 1)
 }
 
-fn set<T: Clone>(link: &mut Link<T>, local: Local, height: u32, value: Option<T>) {
+fn set<T: Clone>(link: &mut Link<T>, local: impl EntityRef, height: u32, value: Option<T>) {
     let Some(below) = height.checked_sub(1) else {
         *link = value.map(|value| Rc::new(Node::Leaf(value)));
         return;
@@ -86,11 +92,11 @@ fn set<T: Clone>(link: &mut Link<T>, local: Local, height: u32, value: Option<T>
 }
 
 /// The replacement for `ours`, if it needs one.
-fn join<T>(
+fn join<T, K: EntityRef>(
     ours: &Link<T>,
     theirs: &Link<T>,
     prefix: usize,
-    merge: &mut impl FnMut(Local, &T, &T) -> Option<T>,
+    merge: &mut impl FnMut(K, &T, &T) -> Option<T>,
 ) -> Option<Link<T>> {
     let ours = ours.as_ref()?;
     let Some(theirs) = theirs else { return Some(None) };
@@ -98,7 +104,7 @@ fn join<T>(
         return None;
     }
     let node = match (&**ours, &**theirs) {
-        (Node::Leaf(ours), Node::Leaf(theirs)) => Node::Leaf(merge(Local::new(prefix), ours, theirs)?),
+        (Node::Leaf(ours), Node::Leaf(theirs)) => Node::Leaf(merge(K::new(prefix), ours, theirs)?),
         (Node::Branch(ours), Node::Branch(theirs)) => {
             let mut changed: Option<[Link<T>; WIDTH]> = None;
             for index in 0..WIDTH {

@@ -160,7 +160,7 @@ fn reachable(body: &Body) -> impl Iterator<Item = (BlockId, &Block)> {
 }
 
 /// What a block calls or takes as a value, in order.
-fn mentions(block: &Block) -> impl Iterator<Item = (Callee, Span)> {
+pub(crate) fn mentions(block: &Block) -> impl Iterator<Item = (Callee, Span)> {
     let inner = block.insts.iter().flat_map(|inst| {
         let (taken, calls) = match &inst.kind {
             InstKind::Assign { value: Rvalue::Function(function, args), .. } => {

@@ -1,6 +1,6 @@
 //! `lolcat check`: reports errors, and can show the stages of compilation.
 
-use crate::compile::{Compiler, Entry, own_functions};
+use crate::compile::{Compiler, Entry, Optimisation, own_functions};
 use crate::failure::{self, Failure, Outcome};
 use crate::output;
 use crate::report::Reporter;
@@ -21,6 +21,8 @@ pub struct Check {
     #[arg(long, value_enum, value_name = "STAGE")]
     emit: Option<Emit>,
     #[command(flatten)]
+    optimisation: Optimisation,
+    #[command(flatten)]
     reporter: Reporter,
 }
 
@@ -28,6 +30,8 @@ pub struct Check {
 enum Emit {
     /// The typed IR, with each reference's restrictions
     Ir,
+    /// The same once it is specialised and optimised
+    Optimised,
     /// Cranelift's IR
     Clif,
     /// Machine instructions
@@ -36,7 +40,7 @@ enum Emit {
 
 impl Check {
     pub fn execute(self) -> Outcome<u8> {
-        let compiler = Compiler::new(self.reporter)?;
+        let compiler = Compiler::new(self.reporter)?.with(self.optimisation);
         Ok(failure::for_each(&self.files, |file| self.check(&compiler, file)))
     }
 
@@ -46,6 +50,10 @@ impl Check {
             None => return Ok(()),
             Some(Emit::Ir) => {
                 Printer::new(&program).with_source_lines().only_file(FileId::default()).to_string()
+            }
+            Some(Emit::Optimised) => {
+                let (program, _) = compiler.specialise(&program, &own_functions(&program))?;
+                Printer::new(&program).with_source_lines().to_string()
             }
             Some(Emit::Clif) => code_listing(compiler, &program, Stage::Clif)?,
             Some(Emit::Asm) => code_listing(compiler, &program, Stage::Asm)?,

@@ -1,6 +1,6 @@
 //! `lolcat run`: compiles a program in memory, and runs it in this process.
 
-use crate::compile::{Compiler, Entry};
+use crate::compile::{Compiler, Entry, Optimisation};
 use crate::failure::{Failure, Outcome};
 use crate::report::Reporter;
 use lolcat_codegen::Jit;
@@ -20,12 +20,14 @@ pub struct Run {
     #[arg(trailing_var_arg = true, allow_negative_numbers = true)]
     args: Vec<OsString>,
     #[command(flatten)]
+    optimisation: Optimisation,
+    #[command(flatten)]
     reporter: Reporter,
 }
 
 impl Run {
     pub fn execute(self) -> Outcome<u8> {
-        let compiler = Compiler::new(self.reporter)?;
+        let compiler = Compiler::new(self.reporter)?.with(self.optimisation);
         let program = compiler.check(Entry { needs_main: true, ..Entry::new(&self.file) })?;
         let main = program.main.ok_or_else(|| Failure::internal("accepted with no `main`"))?;
         start(compiler, program, main, &self.args)

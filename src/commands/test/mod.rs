@@ -3,7 +3,7 @@
 mod process;
 mod suite;
 
-use crate::compile::{Compiler, Entry};
+use crate::compile::{Compiler, Entry, Optimisation};
 use crate::failure::{self, Failure, Outcome};
 use crate::report::Reporter;
 use crate::{files, output};
@@ -22,6 +22,8 @@ pub struct Test {
     #[arg(long, value_name = "TEXT")]
     filter: Option<String>,
     #[command(flatten)]
+    optimisation: Optimisation,
+    #[command(flatten)]
     reporter: Reporter,
     #[command(flatten)]
     child: process::Child,
@@ -36,11 +38,12 @@ struct Case {
     root: Option<PathBuf>,
     /// Its place among the file's tests.
     index: usize,
+    optimisation: Optimisation,
 }
 
 impl Test {
     pub fn execute(self) -> Outcome<u8> {
-        if let Some(outcome) = self.child.execute(&self.paths[0]) {
+        if let Some(outcome) = self.child.execute(&self.paths[0], self.optimisation) {
             return outcome;
         }
         let mut files = Vec::new();
@@ -54,7 +57,7 @@ impl Test {
         let compiler = Compiler::new(self.reporter)?;
         let (mut cases, mut compiled) = (Vec::new(), 0);
         let compile_status = failure::for_each(&files, |(file, root)| {
-            cases.extend(cases_of(&compiler, file, *root, files.len() > 1)?);
+            cases.extend(cases_of(&compiler, file, *root, files.len() > 1, self.optimisation)?);
             compiled += 1;
             Ok(())
         });
@@ -82,6 +85,7 @@ fn cases_of(
     file: &Path,
     root: Option<&Path>,
     among_several: bool,
+    optimisation: Optimisation,
 ) -> Outcome<Vec<Case>> {
     let program = compiler.check(Entry { root, ..Entry::new(file) })?;
     let module = root.or(file.parent()).and_then(|folder| file.strip_prefix(folder).ok()).unwrap_or(file);
@@ -92,6 +96,7 @@ fn cases_of(
         file: file.to_owned(),
         root: root.map(Path::to_owned),
         index,
+        optimisation,
     });
     Ok(cases.collect())
 }

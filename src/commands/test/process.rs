@@ -2,7 +2,7 @@
 
 use super::Case;
 use crate::commands::run;
-use crate::compile::{Compiler, Entry};
+use crate::compile::{Compiler, Entry, Optimisation};
 use crate::failure::{Failure, Outcome, TRAPPED};
 use crate::report::Reporter;
 use std::ffi::OsString;
@@ -23,10 +23,10 @@ pub struct Child {
 
 impl Child {
     /// Runs the test, if this process was started for one.
-    pub fn execute(&self, file: &Path) -> Option<Outcome<u8>> {
+    pub fn execute(&self, file: &Path, optimisation: Optimisation) -> Option<Outcome<u8>> {
         let entry = Entry { root: self.child_root.as_deref(), ..Entry::new(file) };
         self.child_index.map(|index| {
-            let compiler = Compiler::new(Reporter::default())?;
+            let compiler = Compiler::new(Reporter::default())?.with(optimisation);
             let program = compiler.check(entry)?;
             let changed = || Failure::Unusable(format!("`{}` changed while it was tested", file.display()));
             let test = program.tests.get(index).ok_or_else(changed)?.function;
@@ -62,6 +62,7 @@ fn spawn_and_wait(case: &Case) -> io::Result<Result<(), String>> {
 fn command(case: &Case) -> io::Result<Command> {
     let mut command = Command::new(std::env::current_exe()?);
     command.arg("test").arg(format!("--child-index={}", case.index));
+    command.arg(format!("-O{}", case.optimisation.level));
     command
         .args(case.root.iter().map(|root| OsString::from_iter(["--child-root=".as_ref(), root.as_os_str()])));
     command.arg("--").arg(&case.file);
