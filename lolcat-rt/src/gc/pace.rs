@@ -10,7 +10,7 @@ const BASE_BUDGET: usize = 384 << 10;
 const BUDGET_PER_THREAD: usize = 128 << 10;
 
 /// Up to here memory is cheap, and is spent on collecting less often.
-const GENEROUS_BUDGET: usize = 8 << 20;
+const GENEROUS_BUDGET: usize = 6 << 20;
 
 /// Bytes to trace for each byte allocated while marking.
 pub(super) const TRACING_RATE: usize = 8;
@@ -29,15 +29,28 @@ pub(super) struct Pace {
     scanned: AtomicUsize,
     /// What the last cycle traced.
     live: AtomicUsize,
+    /// What it traced and scanned.
+    last_work: AtomicUsize,
     capacity: usize,
     stress: bool,
 }
 
 impl Pace {
     pub fn new(capacity: usize, stress: bool) -> Pace {
-        let [allocated, allocated_at_start, demand, budget, traced, scanned, live] = Default::default();
-        let pace =
-            Pace { allocated, allocated_at_start, demand, budget, traced, scanned, live, capacity, stress };
+        let [allocated, allocated_at_start, demand, budget, traced, scanned, live, last_work] =
+            Default::default();
+        let pace = Pace {
+            allocated,
+            allocated_at_start,
+            demand,
+            budget,
+            traced,
+            scanned,
+            live,
+            last_work,
+            capacity,
+            stress,
+        };
         pace.end_cycle(1);
         pace
     }
@@ -70,10 +83,10 @@ impl Pace {
         self.allocated_this_cycle() >= self.budget.load(Relaxed)
     }
 
-    /// Whether the phase should have ended by now.
-    pub fn is_behind(&self, phase: Phase) -> bool {
+    /// How many blocks have been allocated since the phase should have ended.
+    pub fn blocks_behind(&self, phase: Phase) -> usize {
         let halves = if phase == Phase::Idle { 3 } else { 1 };
-        self.allocated_this_cycle() > (self.budget.load(Relaxed) / 2 * halves).max(BLOCK_BYTES)
+        self.allocated_this_cycle().saturating_sub(self.budget.load(Relaxed) / 2 * halves) / BLOCK_BYTES
     }
 
     pub fn begin_cycle(&self) {
@@ -84,12 +97,14 @@ impl Pace {
     pub fn end_cycle(&self, threads: usize) {
         let live = self.traced.swap(0, Relaxed);
         let work = live + self.scanned.swap(0, Relaxed);
+        // What a late round caught in passing, such as a stale stretch of a queue, is gone by the next.
+        let lasting = work.min(self.last_work.swap(work, Relaxed));
         let budget = if self.stress {
             // Every allocation at first, and seldom enough later for a long program to finish.
             (self.allocated() / 256).min(BLOCK_BYTES).max(work / 2)
         } else {
             // Marking adds an eighth of what is live, which keeps the whole under twice that.
-            (BASE_BUDGET + threads * BUDGET_PER_THREAD + 8 * work).min(GENEROUS_BUDGET).max(work / 4 * 3)
+            (BASE_BUDGET + threads * BUDGET_PER_THREAD + 8 * lasting).min(GENEROUS_BUDGET).max(work / 4 * 3)
         };
         self.live.store(live, Relaxed);
         self.budget.store(budget.min((self.capacity.saturating_sub(live) / 2).max(BLOCK_BYTES)), Relaxed);

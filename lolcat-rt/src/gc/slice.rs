@@ -14,6 +14,9 @@ const SLICE: Duration = Duration::from_micros(400);
 /// Tracing looks at the clock after this many bytes.
 const TRACING_STEP: usize = 16 << 10;
 
+/// For each block that a thread allocates while another holds the collector up.
+const MOST_YIELDS: usize = 64;
+
 #[derive(Clone, Copy, PartialEq, Eq)]
 enum Outcome {
     NothingDue,
@@ -36,8 +39,13 @@ impl Mutator {
                 break;
             }
         }
-        if outcome == Outcome::HeldUp && heap.pace.is_behind(self.view.phase()) {
+        // The later it is, the more offers. Their number is bounded, so this never waits for anyone.
+        for _ in 0..heap.pace.blocks_behind(self.view.phase()).min(MOST_YIELDS) {
+            if outcome != Outcome::HeldUp {
+                break;
+            }
             self.blocking(std::thread::yield_now);
+            outcome = self.slice(quota, false);
         }
     }
 
