@@ -20,6 +20,9 @@ mod symbol;
 mod tables;
 mod target;
 
+#[cfg(test)]
+mod tests;
+
 pub use jit::Jit;
 pub use listing::{Stage, listing};
 pub use target::Target;

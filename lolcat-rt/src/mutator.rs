@@ -103,7 +103,7 @@ impl Mutator {
         let runtime = self.runtime;
         self.stop_allocating();
         self.blocking(|| {
-            crate::output::flush(runtime);
+            crate::output::flush_soon(runtime);
             wait()
         })
     }

@@ -3,6 +3,8 @@
 use crate::runtime::Runtime;
 use crate::trap::TRAP_STATUS;
 use std::io::{self, IsTerminal};
+use std::sync::atomic::Ordering::SeqCst;
+use std::sync::atomic::{AtomicBool, fence};
 use std::sync::{LazyLock, Mutex, MutexGuard};
 
 const BUFFER_BYTES: usize = 16 << 10;
@@ -10,6 +12,8 @@ const BUFFER_BYTES: usize = 16 << 10;
 /// What has been printed and not yet written. Whoever ends the process keeps the lock, so that nothing
 /// is printed after that and only one of several traps reports.
 static PENDING: Mutex<Vec<u8>> = Mutex::new(Vec::new());
+
+static FLUSH_WANTED: AtomicBool = AtomicBool::new(false);
 
 static IS_TERMINAL: LazyLock<bool> = LazyLock::new(|| io::stdout().is_terminal());
 
@@ -19,11 +23,34 @@ pub(crate) fn print(runtime: &Runtime, text: &[u8]) {
     pending.extend_from_slice(text);
     if pending.len() >= BUFFER_BYTES || *IS_TERMINAL {
         drain(runtime, pending);
+    } else {
+        drop(pending);
     }
+    // Pairs with the fence in `flush_soon`.
+    fence(SeqCst);
+    flush_if_wanted(runtime);
 }
 
 pub(crate) fn flush(runtime: &Runtime) {
     drain(runtime, crate::lock(&PENDING));
+}
+
+/// As [`flush`], before a wait. If another thread is printing, and perhaps stuck in that, it is left to it.
+pub(crate) fn flush_soon(runtime: &Runtime) {
+    // SeqCst, with the fences: either the lock is free by now, or its holder sees the request after it.
+    FLUSH_WANTED.store(true, SeqCst);
+    fence(SeqCst);
+    flush_if_wanted(runtime);
+}
+
+fn flush_if_wanted(runtime: &Runtime) {
+    while FLUSH_WANTED.load(SeqCst)
+        && let Ok(pending) = PENDING.try_lock()
+    {
+        FLUSH_WANTED.store(false, SeqCst);
+        drain(runtime, pending);
+        fence(SeqCst);
+    }
 }
 
 fn drain(runtime: &Runtime, mut pending: MutexGuard<Vec<u8>>) {

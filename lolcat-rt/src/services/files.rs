@@ -18,7 +18,7 @@ pub(super) fn read_line(thread: &mut Mutator) -> Text {
         let mut input = crate::lock(&INPUT);
         // A prompt must show before the wait, but a filter should not flush for every line.
         if !input.buffer().contains(&b'\n') {
-            crate::output::flush(runtime);
+            crate::output::flush_soon(runtime);
         }
         let mut line = Vec::new();
         input.by_ref().take(limit).read_until(b'\n', &mut line).map(|_| line)
