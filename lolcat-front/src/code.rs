@@ -67,6 +67,7 @@ codes! {
     BadCType = E0215 "Only the types that C can hold cross to C.",
     BadTarget = E0216 "A contended operation works on a `spec` or `once` word of a type that it suits.",
     SplitUpdate = E0217 "A `spec int` is updated in one step, by `fetchAdd` or `CAT`.",
+    BadOwner = E0218 "An owner is `local`, an owner parameter, or a final path to a lock or a guarded object.",
 
     NotOwned = E0301 "A `var` field is reached only through a place that owns it.",
     UseAfterConsume = E0302 "A variable that has been consumed is not used.",
@@ -94,6 +95,18 @@ codes! {
     ScopedEscape = E0403 "A scoped value does not outlive its loan.",
     ReadOnly = E0404 "Nothing is changed through a `read` reference.",
     BorrowCopied = E0405 "A `borrow` is not copied, and moves only along its own path.",
+
+    ParConflict = E0501 "A place that one branch of a `par` changes is not mentioned by another.",
+    DeadAfterUpgrade = E0502 "What was read under a read lock is not used once that lock is upgraded.",
+
+    Unguarded = E0601 "An effect on a `Lock`'s tree is guarded by that lock before it can go no further.",
+    NotSharable = E0602 "Only what is `Sharable` goes to another thread.",
+    EffectConflict = E0603 "The effects of two branches of a `par` do not conflict.",
+    UndeclaredEffect = E0604 "A function has no effect beyond those that are declared for it.",
+    GuardedLent = E0605 "A linear value in a field of a guarded object is never lent.",
+    NamedField = E0606 "A field that a type names is set only in `new`, from a final path.",
+    Outlives = E0607 "No type outlives a variable that it names.",
+    NotInside = E0608 "The owners in a type argument lie where its `inside` clause says.",
 }
 
 impl Code {

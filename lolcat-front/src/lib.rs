@@ -7,9 +7,10 @@
 //! | `infer` | for each function, a `typed` tree with names resolved and shapes known |
 //! | `lower` | its control-flow graph |
 //! | `ownership` | that graph with restricted types, by data flow |
+//! | `owners` | the lock effects of all functions together |
 //!
-//! Each stage goes on past errors, so one run reports all that are independent. The last three run in
-//! parallel over the functions. This crate reads no file, and knows nothing of terminals or targets.
+//! Each stage goes on past errors, so one run reports all that are independent. `infer`, `lower` and
+//! `ownership` run in parallel over the functions. This crate reads no file, and knows nothing of terminals or targets.
 
 mod code;
 mod constants;
@@ -19,6 +20,7 @@ mod diagnostic;
 mod infer;
 mod lower;
 mod modules;
+mod owners;
 mod ownership;
 mod pipeline;
 mod syntax;
@@ -28,5 +30,5 @@ mod wording;
 pub use code::Code;
 pub use decode::{Decoded, FileForm, MAX_FILE_BYTES, Undecodable, decode};
 pub use diagnostic::{Diagnostic, Fix, Label, Severity};
-pub use pipeline::{Checked, Loader, Options, STACK_BYTES, check};
+pub use pipeline::{Checked, FunctionEffects, Loader, Options, STACK_BYTES, check};
 pub use syntax::MAX_NESTING;

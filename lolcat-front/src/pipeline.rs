@@ -1,8 +1,10 @@
 //! Runs the stages, and puts their results together as a program.
 
-use crate::declarations::{Declarations, declare};
+use crate::declarations::{Declarations, FunctionInfo, Item, declare};
 use crate::modules::{self, entry_file};
+use crate::owners::{self, Unit};
 use crate::{Code, Diagnostic, constants, infer, lower, ownership};
+use cranelift_entity::PrimaryMap;
 use lolcat_ir::{Body, FuncId, Function, Program, SourceFile, Sources, Span, specialise};
 use rayon::prelude::*;
 use std::sync::Arc;
@@ -26,6 +28,7 @@ pub struct Options {
 }
 
 #[derive(Debug)]
+#[non_exhaustive]
 pub struct Checked {
     /// The entry file is the first.
     pub sources: Arc<Sources>,
@@ -33,6 +36,17 @@ pub struct Checked {
     pub diagnostics: Vec<Diagnostic>,
     /// Not specialised. It is there if no diagnostic is an error.
     pub program: Option<Program>,
+    /// For each function of the entry file, in order.
+    pub effects: Vec<FunctionEffects>,
+}
+
+/// The lock effects that were inferred from a function's body.
+#[derive(Clone, Debug)]
+pub struct FunctionEffects {
+    /// `deposit`, `Account.deposit`
+    pub function: String,
+    /// Each as an `effects(…)` clause would list it.
+    pub effects: Vec<String>,
 }
 
 /// Checks a file and what it imports, on rayon's current pool.
@@ -45,22 +59,38 @@ pub fn check(entry: SourceFile, loader: &dyn Loader, options: &Options) -> Check
         diagnostics.extend(missing_main(&declarations));
     }
 
-    let mut bodies = Vec::new();
+    let (mut program, mut effects) = (None, Vec::new());
     // Nothing can be asked about a type that has no end.
     if diagnostics.iter().all(|diagnostic| diagnostic.code != Code::Endless) {
         constants::evaluate_all(&mut declarations, &mut diagnostics);
+        let erased = declarations.erased();
         let functions: Vec<FuncId> = declarations.functions.keys().collect();
-        let found: Vec<Vec<Diagnostic>>;
-        (bodies, found) =
-            functions.into_par_iter().map(|function| check_function(&declarations, function)).unzip();
-        diagnostics.extend(found.into_iter().flatten());
+        let checked: Vec<_> = functions
+            .into_par_iter()
+            .map(|function| check_function(&declarations, &erased, function))
+            .collect();
+        let (mut bodies, mut units) = (Vec::new(), PrimaryMap::new());
+        for (outcome, errors) in checked {
+            let (body, unit) = outcome.unzip();
+            bodies.push(body);
+            units.push(unit);
+            diagnostics.extend(errors);
+        }
+        let inferred = owners::check(&declarations, &units, &mut diagnostics);
+        let is_listed = |(_, info): &(FuncId, &FunctionInfo)| {
+            info.syntax.name.span.file == entry_file() && info.syntax.body.is_some() && !info.syntax.is_test
+        };
+        let listed = |(id, _)| FunctionEffects {
+            function: declarations.qualified_name(id),
+            effects: inferred[id].clone(),
+        };
+        effects = declarations.functions.iter().filter(is_listed).map(listed).collect();
+        program = Some(assemble(erased, bodies, &sources));
     }
     diagnostics.retain(|diagnostic| {
         !(diagnostic.code.is_about_ownership() && options.waived.contains(&diagnostic.code))
     });
-
-    let mut program =
-        (!diagnostics.iter().any(Diagnostic::is_error)).then(|| assemble(declarations, bodies, &sources));
+    program.take_if(|_| diagnostics.iter().any(Diagnostic::is_error));
     if let Some(error) = program.as_ref().and_then(endless_specialisation) {
         diagnostics.push(error);
         program = None;
@@ -69,24 +99,29 @@ pub fn check(entry: SourceFile, loader: &dyn Loader, options: &Options) -> Check
         .sort_by(|a, b| (a.primary.span, a.code, &a.message).cmp(&(b.primary.span, b.code, &b.message)));
     // A method's copy of its struct's bounds can repeat an error in them.
     diagnostics.dedup_by(|a, b| (a.primary.span, a.code, &a.message) == (b.primary.span, b.code, &b.message));
-    Checked { sources: sources.clone(), diagnostics, program }
+    Checked { sources: sources.clone(), diagnostics, program, effects }
 }
 
-fn check_function(declarations: &Declarations, function: FuncId) -> (Option<Body>, Vec<Diagnostic>) {
+fn check_function(
+    declarations: &Declarations,
+    erased: &Declarations,
+    function: FuncId,
+) -> (Option<(Body, Unit)>, Vec<Diagnostic>) {
     let mut errors = Vec::new();
     if declarations.functions[function].syntax.is_broken {
         return (None, errors);
     }
-    let body = infer::infer_function(declarations, function, &mut errors).map(|typed| {
-        let (mut body, marks) = lower::lower(declarations, function, typed, &mut errors);
-        ownership::check(declarations, function, &mut body, &marks, &mut errors);
-        body
+    let outcome = infer::infer_function(declarations, function, &mut errors).map(|typed| {
+        let (mut body, marks) = lower::lower(erased, function, &typed, &mut errors);
+        let pristine = ownership::check(erased, function, &mut body, &marks, &mut errors);
+        (body, Unit { variables: typed.variables, holes: typed.holes, sketch: typed.sketch, pristine })
     });
-    (body, errors)
+    (outcome, errors)
 }
 
 fn missing_main(declarations: &Declarations) -> Option<Diagnostic> {
-    let is_declared = matches!(declarations.scopes[entry_file()].items.get("main"), Some(main) if main.item == crate::declarations::Item::Error);
+    let is_declared =
+        matches!(declarations.scopes[entry_file()].items.get("main"), Some(main) if main.item == Item::Error);
     (declarations.main.is_none() && !is_declared && !declarations.unparsed_names.contains("main")).then(
         || {
             Diagnostic::new(
@@ -100,15 +135,14 @@ fn missing_main(declarations: &Declarations) -> Option<Diagnostic> {
 }
 
 fn assemble(declarations: Declarations, bodies: Vec<Option<Body>>, sources: &Arc<Sources>) -> Program {
-    let function =
-        |((id, info), body): ((FuncId, &crate::declarations::FunctionInfo), Option<Body>)| Function {
-            name: declarations.qualified_name(id),
-            span: info.syntax.name.span,
-            generics: info.generics().to_vec(),
-            signature: info.signature.clone(),
-            linkage: info.syntax.linkage,
-            body,
-        };
+    let function = |((id, info), body): ((FuncId, &FunctionInfo), Option<Body>)| Function {
+        name: declarations.qualified_name(id),
+        span: info.syntax.name.span,
+        generics: info.generics().to_vec(),
+        signature: info.signature.clone(),
+        linkage: info.syntax.linkage,
+        body,
+    };
     let functions = declarations.functions.iter().zip(bodies).map(function).collect();
     let Declarations { definitions, implementations, main, tests, .. } = declarations;
     Program { sources: sources.clone(), definitions, functions, implementations, main, tests }

@@ -5,19 +5,24 @@
 
 use crate::declarations::ConstId;
 use crate::infer::Holes;
+use crate::owners::Sketch;
 use crate::syntax::ast::Operator;
 use cranelift_entity::{EntitySet, PrimaryMap};
 use lolcat_ir::*;
+use rustc_hash::FxHashMap;
 use std::sync::Arc;
 
 pub(crate) struct Body {
-    /// The parameters, then every other variable.
+    /// The parameters, then every other variable. One with no name only stands for an expression in types.
     pub variables: PrimaryMap<Local, LocalDef>,
     /// The variables that are declared `var`, or consumed somewhere.
     pub changing: EntitySet<Local>,
     pub root: Expr,
     /// What each hole in the tree's types stands for.
     pub holes: Holes,
+    pub sketch: Sketch,
+    /// The variables whose fields an expression names as owners or locks, by the expression's span.
+    pub holders: FxHashMap<Span, Vec<Local>>,
 }
 
 pub(crate) struct Expr {
@@ -78,6 +83,11 @@ pub(crate) enum ExprKind {
         body: Box<Expr>,
     },
     Match(Box<Expr>, Vec<(Pattern, Expr)>),
+    Par {
+        forked: bool,
+        branches: Vec<Expr>,
+    },
+    Hold(Box<Hold>),
     Break,
     Continue,
     Return(Option<Box<Expr>>),
@@ -122,6 +132,33 @@ pub(crate) enum ContendKind {
     Try(Expr),
     Fix(Option<Expr>),
     IsStable,
+}
+
+/// A block that holds a loan or a lock.
+pub(crate) struct Hold {
+    pub kind: HoldKind,
+    /// What is shared or locked.
+    pub header: Span,
+    pub body: Expr,
+}
+
+/// `variable` is what the name in the header means inside the block.
+pub(crate) enum HoldKind {
+    Share {
+        source: Local,
+        variable: Local,
+    },
+    /// It `upgrades` the read lock whose variable that is.
+    Lock {
+        cell: Local,
+        variable: Local,
+        reads: bool,
+        upgrades: Option<Local>,
+    },
+    Sync {
+        key: Expr,
+        may_be_local: bool,
+    },
 }
 
 pub(crate) enum Pattern {

@@ -23,7 +23,7 @@ macro_rules! intrinsics {
             pub fn signature(self) -> Signature {
                 use Type::{Bool, Float, Int, String};
                 match self {
-                    $(Intrinsic::$variant => Signature { params: vec![$($param),*], result: $result },)*
+                    $(Intrinsic::$variant => Signature::new(vec![$($param),*], $result),)*
                 }
             }
         }

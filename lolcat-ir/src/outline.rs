@@ -117,7 +117,7 @@ impl Outliner<'_> {
         });
         let shapes =
             |locals: &[Local]| locals.iter().map(|&local| outer.locals[local].ty.clone()).collect::<Vec<_>>();
-        let signature = Signature { params: shapes(inputs), result: Type::Tuple(shapes(outputs).into()) };
+        let signature = Signature::new(shapes(inputs), Type::Tuple(shapes(outputs).into()));
         for &id in &branch.blocks {
             let mut block = outer.blocks[id].clone();
             block.insts.iter_mut().for_each(|inst| inst.kind.map_locals(|local| locals[&local]));

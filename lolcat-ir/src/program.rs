@@ -29,11 +29,7 @@ impl Program {
     /// The signature of a function for these type arguments.
     pub fn signature_of(&self, function: FuncId, args: &[Type]) -> Signature {
         let Function { generics, signature, .. } = &self.functions[function];
-        let substitute = |ty| self.definitions.substitute(ty, generics, args);
-        Signature {
-            params: signature.params.iter().map(substitute).collect(),
-            result: substitute(&signature.result),
-        }
+        signature.map(|ty| self.definitions.substitute(ty, generics, args))
     }
 }
 

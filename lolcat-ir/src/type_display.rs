@@ -1,6 +1,6 @@
 //! Types, written as programs write them.
 
-use crate::{Definitions, Loan, ParamDef, Referent, Rights, Type};
+use crate::{Definitions, Extent, Loan, ParamDef, Phantom, Referent, Rights, Type};
 use std::fmt::{Display, Formatter, Result, from_fn};
 
 impl Definitions {
@@ -24,11 +24,17 @@ impl Definitions {
             Type::Bool => f.write_str("bool"),
             Type::String => f.write_str("string"),
             Type::Hole(_) => f.write_str("_"),
+            Type::Phantom(phantom, children) => self.write_phantom(f, phantom, children),
             Type::Tuple(components) if components.is_empty() => f.write_str("void"),
             Type::Tuple(components) => write!(f, "({})", self.list(components)),
             Type::Enum(id, args) => self.write_applied(f, &self.enums[*id].name, args),
             Type::Function(signature) => {
-                write!(f, "def({}) : {}", self.list(&signature.params), self.show(&signature.result))
+                write!(f, "def({}) : {}", self.list(&signature.params), self.show(&signature.result))?;
+                if signature.effects.is_empty() {
+                    Ok(())
+                } else {
+                    write!(f, " effects({})", self.list(&signature.effects))
+                }
             }
             Type::Lent(Loan::Borrow, inner) => write!(f, "borrow {}", self.show(inner)),
             Type::Lent(Loan::Read, inner) => write!(f, "read {}", self.show(inner)),
@@ -46,6 +52,30 @@ impl Definitions {
                     Referent::Param(id) => f.write_str(&self.params[*id].name)?,
                 }
                 rights.iter().try_for_each(|rights| self.write_restrictions(f, referent, rights))
+            }
+        }
+    }
+
+    fn write_phantom(&self, f: &mut Formatter<'_>, phantom: &Phantom, children: &[Type]) -> Result {
+        let below = |depth: u32| if depth == 0 { String::new() } else { format!("+{depth}") };
+        match phantom {
+            Phantom::Local => f.write_str("local"),
+            Phantom::This => f.write_str("this"),
+            Phantom::Variable(_, name) => f.write_str(name),
+            Phantom::Parameter { position, .. } => write!(f, "‹parameter {}›", position + 1),
+            Phantom::Field(_, name) => write!(f, "{}.{name}", self.list(children)),
+            Phantom::Effect { writes, extent, guards } => {
+                for (guard, key) in guards.iter().zip(&children[1..]) {
+                    match guard {
+                        Some(depth) => write!(f, "[{}{}] :: ", self.show(key), below(*depth))?,
+                        None => write!(f, "{} :: ", self.show(key))?,
+                    }
+                }
+                write!(f, "{}{}", if *writes { "" } else { "read " }, self.show(&children[0]))?;
+                match extent {
+                    Extent::Field(_, name) => write!(f, ".{name}"),
+                    Extent::Below(depth) => f.write_str(&below(*depth)),
+                }
             }
         }
     }

@@ -1,6 +1,6 @@
 //! Types, and the rights that a reference has over its object.
 
-use crate::{EnumId, FieldId, FieldSet, Modifier, ParamId, StructId};
+use crate::{EnumId, FieldId, FieldSet, Modifier, ParamId, Phantom, StructId};
 use std::sync::Arc;
 
 pub type Types = Arc<[Type]>;
@@ -23,6 +23,8 @@ pub enum Type {
     Lent(Loan, Arc<Type>),
     /// A type that the front end is still inferring, or [`Type::ERROR`]. Checked IR has none.
     Hole(u32),
+    /// Checked IR has none of these either.
+    Phantom(Phantom, Types),
 }
 
 /// What a reference points to.
@@ -70,6 +72,25 @@ pub enum Loan {
 pub struct Signature {
     pub params: Vec<Type>,
     pub result: Type,
+    /// Each a [`Phantom::Effect`], so there are none in checked IR.
+    pub effects: Vec<Type>,
+}
+
+impl Signature {
+    pub fn new(params: Vec<Type>, result: Type) -> Signature {
+        Signature { params, result, effects: Vec::new() }
+    }
+
+    /// The parameters, the result and the effects.
+    pub fn types(&self) -> impl Iterator<Item = &Type> {
+        self.params.iter().chain([&self.result]).chain(&self.effects)
+    }
+
+    /// Replaces each of its [`types`](Signature::types), in order.
+    pub fn map(&self, mut change: impl FnMut(&Type) -> Type) -> Signature {
+        let (params, result) = (self.params.iter().map(&mut change).collect(), change(&self.result));
+        Signature { params, result, effects: self.effects.iter().map(change).collect() }
+    }
 }
 
 impl Rights {
@@ -186,16 +207,18 @@ impl Type {
     /// The types that stand directly in this one.
     pub fn children(&self) -> impl Iterator<Item = &Type> {
         let (several, one): (&[Type], Option<&Type>) = match self {
-            Type::Tuple(types) | Type::Enum(_, types) | Type::Ref(Referent::Struct(_, types), _) => {
-                (types, None)
-            }
+            Type::Tuple(types)
+            | Type::Enum(_, types)
+            | Type::Phantom(_, types)
+            | Type::Ref(Referent::Struct(_, types), _) => (types, None),
             Type::Ref(Referent::Array(_, inner) | Referent::Thread(inner), _) | Type::Lent(_, inner) => {
                 (&[], Some(inner))
             }
             Type::Function(signature) => (&signature.params, Some(&signature.result)),
             _ => (&[], None),
         };
-        several.iter().chain(one)
+        let effects = if let Type::Function(signature) = self { &signature.effects[..] } else { &[] };
+        several.iter().chain(one).chain(effects)
     }
 
     /// This type with each of its [`children`](Type::children) replaced, in order.
@@ -215,9 +238,9 @@ impl Type {
                 };
                 Type::Ref(referent, rights.clone())
             }
-            Type::Function(signature) => {
-                let params = signature.params.iter().map(&mut change).collect();
-                Type::Function(Arc::new(Signature { params, result: change(&signature.result) }))
+            Type::Function(signature) => Type::Function(Arc::new(signature.map(change))),
+            Type::Phantom(phantom, types) => {
+                Type::Phantom(phantom.clone(), types.iter().map(change).collect())
             }
             Type::Lent(loan, inner) => Type::lent(*loan, change(inner)),
             Type::Int | Type::Float | Type::Bool | Type::String | Type::Hole(_) => self.clone(),
@@ -241,7 +264,10 @@ impl Type {
                 (Referent::Param(ours), Referent::Param(theirs)) => ours == theirs,
                 _ => false,
             },
-            (Type::Function(ours), Type::Function(theirs)) => ours.params.len() == theirs.params.len(),
+            (Type::Function(ours), Type::Function(theirs)) => {
+                (ours.params.len(), ours.effects.len()) == (theirs.params.len(), theirs.effects.len())
+            }
+            (Type::Phantom(ours, _), Type::Phantom(theirs, _)) => ours == theirs,
             (Type::Lent(ours, _), Type::Lent(theirs, _)) => ours == theirs,
             _ => self.children().next().is_none() && self == other,
         }

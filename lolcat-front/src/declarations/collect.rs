@@ -30,6 +30,7 @@ pub(crate) fn declare<'a>(
         implementations: BTreeMap::new(),
         main: None,
         tests: Vec::new(),
+        uses_owners: modules.values().any(|module| module.tree.uses_owners),
         unparsed_names: modules
             .values()
             .flat_map(|module| module.tree.unparsed_names.iter().cloned())
@@ -45,6 +46,7 @@ pub(crate) fn declare<'a>(
         obligations: Vec::new(),
     };
     collector.name_items(modules);
+    collector.declarations.definitions.shared = Some(collector.declarations.prelude_struct("Shared"));
     collector.declare_all_generics();
     collector.resolve_trait_fields();
     collector.resolve_bounds();
@@ -73,6 +75,7 @@ impl<'a> Collector<'a, '_> {
             scope,
             errors: self.errors,
             obligations: &mut self.obligations,
+            names: Names::default(),
         }
     }
 
@@ -138,24 +141,30 @@ impl<'a> Collector<'a, '_> {
     }
 
     fn add_function(&mut self, syntax: &'a ast::Function, container: Container, public: bool) -> FuncId {
-        let signature = Signature { params: Vec::new(), result: Type::ERROR };
+        let signature = Signature::new(Vec::new(), Type::ERROR);
         self.declarations.functions.push(FunctionInfo {
             syntax,
             container,
             public,
             scope: TypeScope::default(),
             signature,
+            containments: Vec::new(),
         })
     }
 
     fn add_struct(&mut self, syntax: &'a ast::Aggregate) -> StructId {
         let id = self.structs.push(syntax);
-        let (fields, by_name) = self.name_fields(syntax);
+        let (mut fields, by_name) = self.name_fields(syntax);
+        let is_guarded = syntax.generics.first().is_some_and(|param| param.is_owner);
+        for field in fields.values_mut().filter(|field| is_guarded && field.modifier == Modifier::Var) {
+            field.modifier = Modifier::Guarded;
+        }
         let public_fields =
             fields.keys().zip(&syntax.fields).filter(|(_, field)| field.public).map(|(id, _)| id).collect();
         self.declarations.structs.push(StructInfo {
             fields: by_name,
             public_fields,
+            is_guarded,
             ..StructInfo::default()
         });
         let Ident { name, span } = syntax.name.clone();

@@ -2,7 +2,7 @@
 
 use super::collect::Collector;
 use super::*;
-use crate::modules::prelude_file;
+
 use crate::{Code, Diagnostic};
 
 impl Collector<'_, '_> {
@@ -22,16 +22,8 @@ impl Collector<'_, '_> {
         self.implement_for_primitives();
     }
 
-    fn self_type(&self, id: StructId) -> Type {
-        let definitions = &self.declarations.definitions;
-        definitions.owner(Referent::Struct(
-            id,
-            self.declarations.params_as_types(&definitions.structs[id].params).into(),
-        ))
-    }
-
     fn take_traits(&mut self, id: StructId) {
-        let (scope, itself) = (self.struct_scope(id), self.self_type(id));
+        let (scope, itself) = (self.struct_scope(id), self.declarations.self_type(id));
         for syntax in &self.structs[id].traits {
             let Some(trait_id) = self.find_trait(syntax) else { continue };
             let had = self.resolver(&scope).trait_ref(trait_id, syntax, &itself);
@@ -65,7 +57,7 @@ impl Collector<'_, '_> {
     }
 
     fn check_traits(&mut self, id: StructId) {
-        let itself = self.self_type(id);
+        let itself = self.declarations.self_type(id);
         for had in self.declarations.structs[id].traits.clone() {
             let declarations = &self.declarations;
             let required =
@@ -92,13 +84,10 @@ impl Collector<'_, '_> {
             let method = declarations.traits[declarations.prelude_trait(name)].methods[0];
             for (implementor, prefix) in [(Int, "int"), (Float, "float"), (Bool, "bool"), (String, "string")]
             {
-                if let Item::Function(function) =
-                    declarations.scopes[prelude_file()].items[&*[prefix, suffix].concat()].item
-                {
-                    declarations
-                        .implementations
-                        .insert((method, implementor), Implementation { function, type_args: Vec::new() });
-                }
+                let function = declarations.prelude_function(&[prefix, suffix].concat());
+                declarations
+                    .implementations
+                    .insert((method, implementor), Implementation { function, type_args: Vec::new() });
             }
         }
     }
@@ -138,6 +127,20 @@ impl Declarations<'_> {
             return (!self.unparsed_names.contains(&required.name))
                 .then(|| error.help(format!("add `{wanted}`")));
         };
+        if field.modifier == Modifier::Guarded
+            || self.structs[id].named_fields.contains(self.structs[id].fields[&required.name])
+        {
+            let why = if field.modifier == Modifier::Guarded {
+                "this one is guarded"
+            } else {
+                "a type names this one"
+            };
+            return Some(
+                error
+                    .label(field.span, why)
+                    .note("a trait's methods would use it with none of the checks that it needs"),
+            );
+        }
         let found = written(field, &field.ty, fields);
         let fits = field.ty == *ty && found == wanted || has_error(ty) || has_error(&field.ty);
         (!fits).then(|| {
@@ -157,7 +160,7 @@ impl Declarations<'_> {
         let error = self.unmet(
             id,
             had,
-            &format!("lacks the method `{}`", required.name()),
+            &format!("has no method `{}` of the type", required.name()),
             required.syntax.name.span,
         );
         let own_args = self.params_as_types(required.own_generics());
@@ -179,12 +182,9 @@ impl Declarations<'_> {
         let args = [chosen.type_args.clone(), own_args].concat();
         let found = self.instantiate(chosen.function, &args);
         let receiver = |info: &FunctionInfo| (info.syntax.has_receiver(), info.consumes_receiver());
-        if [&wanted, &found]
-            .iter()
-            .any(|signature| signature.params.iter().chain([&signature.result]).any(has_error))
-        {
+        if [&wanted, &found].iter().any(|signature| signature.types().any(has_error)) {
             None
-        } else if found != wanted {
+        } else if (&found.params, &found.result) != (&wanted.params, &wanted.result) {
             differs(&format!("has the type `{}`", shown(&found)))
         } else if receiver(given) != receiver(required) {
             differs("takes its receiver differently")

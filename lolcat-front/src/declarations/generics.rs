@@ -9,9 +9,11 @@ use cranelift_entity::EntityRef;
 pub(super) struct PendingParam<'a> {
     param: ParamId,
     scope: TypeScope,
-    /// A `Self` has no syntax for its own trait.
-    bounds: Vec<(TraitId, Option<&'a ast::NamedType>)>,
+    bounds: Traits<'a>,
 }
+
+/// The traits that bound a parameter. A `Self` has no syntax for its own.
+type Traits<'a> = Vec<(TraitId, Option<&'a ast::NamedType>)>;
 
 impl<'a> Collector<'a, '_> {
     pub(super) fn declare_all_generics(&mut self) {
@@ -49,31 +51,33 @@ impl<'a> Collector<'a, '_> {
             function.map_or((&[][..], &[][..]), |function| (&function.generics, &function.bounds));
         let written = || of_container.iter().chain(own);
         self.refuse_duplicates(written().map(|param| &param.name));
-        for clause in added.iter().filter(|clause| written().all(|param| param.name.name != clause.name.name))
-        {
-            let message = format!("there is no type parameter named `{}`", clause.name.name);
-            self.errors.push(Diagnostic::new(Code::UnknownName, clause.name.span, message));
+        let itself = match container {
+            Container::Trait(id) => {
+                Some((id, ast::Ident { name: "Self".into(), span: self.declarations.traits[id].span }))
+            }
+            _ => None,
+        };
+        let names = || itself.iter().map(|(_, name)| name).chain(written().map(|param| &param.name));
+        for clause in added.iter().filter(|clause| names().all(|name| name.name != clause.name.name)) {
+            self.errors.push(no_such_param(&clause.name));
         }
 
+        let added_to = |name: Name| {
+            added.iter().filter(move |clause| clause.name.name == name).flat_map(|clause| &clause.bounds)
+        };
         let mut declared = Vec::new();
-        if let Container::Trait(id) = container {
-            let name = ast::Ident { name: "Self".into(), span: self.declarations.traits[id].span };
-            let bounds = vec![(id, None)];
-            let param = self.declare_param(&name, false, &bounds);
-            self.declarations.params[param].is_self = true;
-            declared.push((param, bounds));
+        if let Some((id, name)) = &itself {
+            let info = ParamInfo { is_self: true, ..ParamInfo::default() };
+            declared.push(self.declare_bounded(name, info, vec![(*id, None)], added_to(name.name.clone())));
         }
-        for param in written() {
-            let clauses = added.iter().filter(|clause| clause.name.name == param.name.name);
-            let (mut copy, mut bounds) = (false, Vec::new());
-            for bound in param.bounds.iter().chain(clauses.flat_map(|clause| &clause.bounds)) {
-                if matches!(&bound.path[..], [name] if &*name.name == "Copy") && bound.args.is_empty() {
-                    copy = true;
-                } else if let Some(id) = self.find_trait(bound) {
-                    bounds.push((id, Some(bound)));
-                }
-            }
-            declared.push((self.declare_param(&param.name, copy, &bounds), bounds));
+        for ast::GenericParam { is_owner, name, bounds } in written() {
+            let info = ParamInfo { is_owner: *is_owner, ..ParamInfo::default() };
+            declared.push(self.declare_bounded(
+                name,
+                info,
+                Vec::new(),
+                bounds.iter().chain(added_to(name.name.clone())),
+            ));
         }
 
         let generics: Vec<ParamId> = declared.iter().map(|(param, _)| *param).collect();
@@ -88,8 +92,38 @@ impl<'a> Collector<'a, '_> {
         scope
     }
 
+    fn declare_bounded(
+        &mut self,
+        name: &ast::Ident,
+        mut info: ParamInfo,
+        mut traits: Traits<'a>,
+        written: impl Iterator<Item = &'a ast::NamedType>,
+    ) -> (ParamId, Traits<'a>) {
+        let mut copy = info.is_owner;
+        for bound in written {
+            let is = |word: &str| {
+                matches!(&bound.path[..], [name] if &*name.name == word) && bound.args.is_empty()
+            };
+            if is("Sharable") {
+                info.is_sharable = true;
+            } else if info.is_owner {
+                self.errors.push(Diagnostic::new(
+                    Code::BadOwner,
+                    bound.span,
+                    "the only bound of an owner is `Sharable`",
+                ));
+            } else if is("Copy") {
+                copy = true;
+            } else {
+                traits.extend(self.find_trait(bound).map(|id| (id, Some(bound))));
+            }
+        }
+        self.declarations.params.push(info);
+        (self.declare_param(name, copy, &traits), traits)
+    }
+
     pub(super) fn find_trait(&mut self, bound: &ast::NamedType) -> Option<TraitId> {
-        let nearby = ["Copy", "Eq", "Ord", "Hash"].into_iter();
+        let nearby = ["Copy", "Sharable", "Eq", "Ord", "Hash"].into_iter();
         match self.declarations.resolve_path(&bound.path, "trait", nearby, self.errors) {
             Item::Trait(id) => return Some(id),
             Item::Error => {}
@@ -125,7 +159,6 @@ impl<'a> Collector<'a, '_> {
                 }
             }
         }
-        self.declarations.params.push(ParamInfo::default());
         self.declarations.definitions.params.push(def)
     }
 
@@ -153,4 +186,8 @@ impl<'a> Collector<'a, '_> {
             }
         }
     }
+}
+
+pub(super) fn no_such_param(name: &ast::Ident) -> Diagnostic {
+    Diagnostic::new(Code::UnknownName, name.span, format!("there is no type parameter named `{}`", name.name))
 }

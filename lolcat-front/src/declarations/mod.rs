@@ -5,8 +5,10 @@
 mod bounds;
 mod collect;
 mod conformance;
+mod erase;
 mod generics;
 mod names;
+mod owner_syntax;
 mod resolver;
 mod signatures;
 mod validity;
@@ -14,6 +16,7 @@ mod validity;
 pub(crate) use bounds::has_error;
 pub(crate) use collect::declare;
 pub(crate) use names::{Builtin, Item, ModuleScope, duplicate_error, private_error, suggest};
+pub(crate) use owner_syntax::{Nameable, Names, not_an_owner};
 pub(crate) use resolver::{Position, Resolver, TypeScope};
 pub(crate) use validity::Obligation;
 
@@ -22,6 +25,7 @@ use crate::syntax::ast;
 use cranelift_entity::{PrimaryMap, entity_impl};
 use lolcat_ir::*;
 use rustc_hash::{FxHashMap, FxHashSet};
+use std::borrow::Cow;
 use std::collections::BTreeMap;
 
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
@@ -32,6 +36,7 @@ entity_impl!(TraitId, "trait");
 pub(crate) struct ConstId(u32);
 entity_impl!(ConstId, "const");
 
+#[derive(Clone)]
 pub(crate) struct Declarations<'a> {
     pub sources: &'a Sources,
     pub definitions: Definitions,
@@ -47,17 +52,24 @@ pub(crate) struct Declarations<'a> {
     pub tests: Vec<Test>,
     /// Names in text that did not parse. Not finding one of them is no new error.
     pub unparsed_names: FxHashSet<Name>,
+    /// Some file has owners or effects. Without them there is no effect to track.
+    pub uses_owners: bool,
 }
 
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub(crate) struct StructInfo {
     pub fields: FxHashMap<Name, FieldId>,
     pub public_fields: FieldSet,
+    /// The fields that the types of its other fields name.
+    pub named_fields: FieldSet,
+    /// Its first parameter is an owner.
+    pub is_guarded: bool,
     /// Its own methods, and those that its traits give it.
     pub methods: FxHashMap<Name, Implementation>,
     pub traits: Vec<TraitRef>,
 }
 
+#[derive(Clone)]
 pub(crate) struct TraitInfo {
     pub name: Name,
     pub span: Span,
@@ -75,11 +87,13 @@ pub(crate) struct TraitRef {
     pub span: Span,
 }
 
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub(crate) struct ParamInfo {
     pub bounds: Vec<TraitRef>,
     /// It is a trait's `Self`.
     pub is_self: bool,
+    pub is_owner: bool,
+    pub is_sharable: bool,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -89,6 +103,7 @@ pub(crate) enum Container {
     Trait(TraitId),
 }
 
+#[derive(Clone)]
 pub(crate) struct FunctionInfo<'a> {
     pub syntax: &'a ast::Function,
     pub container: Container,
@@ -96,8 +111,11 @@ pub(crate) struct FunctionInfo<'a> {
     /// Its container's type parameters, then its own.
     pub scope: TypeScope,
     pub signature: Signature,
+    /// `where T inside k`
+    pub containments: Vec<(ParamId, Type)>,
 }
 
+#[derive(Clone)]
 pub(crate) struct ConstInfo<'a> {
     pub syntax: &'a ast::Const,
     pub ty: Type,
@@ -119,6 +137,11 @@ impl FunctionInfo<'_> {
         &self.generics()[self.generics().len() - self.syntax.generics.len()..]
     }
 
+    /// Whether the effects in its signature are all that it may have. If not, they are inferred.
+    pub fn declares_effects(&self) -> bool {
+        self.syntax.effects.is_some() || matches!(self.container, Container::Trait(_))
+    }
+
     pub fn consumes_receiver(&self) -> bool {
         self.syntax.params.first().is_some_and(|param| matches!(param.ty, ast::ParamType::ConsumedSelf))
     }
@@ -127,6 +150,15 @@ impl FunctionInfo<'_> {
 impl Declarations<'_> {
     pub fn text(&self, span: Span) -> &str {
         &self.sources[span.file].text()[span.range()]
+    }
+
+    /// The source at a span, cut short enough to stand in a sentence.
+    pub fn brief(&self, span: Span) -> Cow<'_, str> {
+        let text = self.text(span);
+        match text.char_indices().find(|&(index, character)| character == '\n' || index > 40) {
+            Some((end, _)) => format!("{}…", &text[..end]).into(),
+            None => text.into(),
+        }
     }
 
     pub fn show(&self, ty: &Type) -> String {
@@ -146,11 +178,13 @@ impl Declarations<'_> {
     /// A function's signature under these type arguments.
     pub fn instantiate(&self, function: FuncId, args: &[Type]) -> Signature {
         let info = &self.functions[function];
-        let substitute = |ty: &Type| self.definitions.substitute(ty, info.generics(), args);
-        Signature {
-            params: info.signature.params.iter().map(substitute).collect(),
-            result: substitute(&info.signature.result),
-        }
+        info.signature.map(|ty| self.definitions.substitute(ty, info.generics(), args))
+    }
+
+    /// A struct with its own parameters for arguments.
+    pub fn self_type(&self, id: StructId) -> Type {
+        self.definitions
+            .owner(Referent::Struct(id, self.params_as_types(&self.definitions.structs[id].params).into()))
     }
 
     /// Each parameter as the unrestricted type that it stands for.
@@ -170,6 +204,31 @@ impl Declarations<'_> {
             Some(Referent::Param(param)) => self.params[*param].is_self,
             _ => false,
         }
+    }
+
+    /// Whether the type is a reference to this struct of the prelude.
+    pub fn is_prelude(&self, ty: &Type, name: &str) -> bool {
+        matches!(ty.referent(), Some(Referent::Struct(id, _)) if *id == self.prelude_struct(name))
+    }
+
+    pub fn is_lock(&self, ty: &Type) -> bool {
+        self.is_prelude(ty, "Lock") || self.is_prelude(ty, "AnyLock")
+    }
+
+    /// The owner of a guarded object of this type.
+    pub fn owner_in<'t>(&self, ty: &'t Type) -> Option<&'t Type> {
+        match ty.referent()? {
+            Referent::Struct(id, args) if self.structs[*id].is_guarded => args.first(),
+            _ => None,
+        }
+    }
+
+    /// `shared T`
+    pub fn shared(&self, value: Type) -> Type {
+        Type::lent(
+            Loan::Read,
+            self.definitions.owner(Referent::Struct(self.prelude_struct("Shared"), [value].into())),
+        )
     }
 
     pub fn find_field(&self, referent: &Referent, name: &str) -> Option<FieldId> {

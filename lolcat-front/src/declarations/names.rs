@@ -66,7 +66,7 @@ const BUILTINS: &[(&str, Builtin)] = &[
     ("yield", Builtin::Intrinsic(Intrinsic::Yield)),
 ];
 
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub(crate) struct ModuleScope {
     pub items: FxHashMap<Name, Declared>,
     /// The imported modules, by the names that this file knows them by.
@@ -228,6 +228,20 @@ impl Declarations<'_> {
         );
         errors.push(suggest(error.note(format!("it has {}", listed(names()))), ident, names()));
         Item::Error
+    }
+
+    pub fn prelude_function(&self, name: &str) -> FuncId {
+        match self.scopes[prelude_file()].items[name].item {
+            Item::Function(id) => id,
+            other => unreachable!("the prelude's `{name}` is {}", other.describe()),
+        }
+    }
+
+    pub fn prelude_struct(&self, name: &str) -> StructId {
+        match self.scopes[prelude_file()].items[name].item {
+            Item::Struct(id) => id,
+            other => unreachable!("the prelude's `{name}` is {}", other.describe()),
+        }
     }
 
     pub fn prelude_trait(&self, name: &str) -> TraitId {

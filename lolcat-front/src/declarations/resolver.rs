@@ -45,6 +45,7 @@ pub(crate) struct Resolver<'r> {
     pub errors: &'r mut Vec<Diagnostic>,
     /// What can be checked only once every declaration is known.
     pub obligations: &'r mut Vec<Obligation>,
+    pub names: Names<'r>,
 }
 
 impl Resolver<'_> {
@@ -65,10 +66,26 @@ impl Resolver<'_> {
                 let element = self.field_type(element, "an element", *modifier);
                 definitions.owner(Referent::Array(*modifier, Arc::new(element)))
             }
-            TypeKind::Function { params, result } => {
-                let params = params.iter().map(|param| self.ty(param, Position::Parameter)).collect();
-                Type::Function(Arc::new(Signature { params, result: self.result(result.as_deref()) }))
+            TypeKind::Function { params, result, effects } => {
+                self.names.signatures.push(Vec::new());
+                let mut types = Vec::new();
+                for (name, param) in params {
+                    let ty = self.ty(param, Position::Parameter);
+                    self.names.add_parameter(name.as_ref(), &ty, true);
+                    types.push(ty);
+                }
+                let signature = Signature {
+                    params: types,
+                    result: self.result(result.as_deref()),
+                    effects: self.effects(effects),
+                };
+                self.names.signatures.pop();
+                Type::Function(Arc::new(signature))
             }
+            TypeKind::Shared(inner) => match self.lent(Loan::Borrow, inner, syntax.span, position) {
+                Type::Hole(_) => Type::ERROR,
+                lent => self.declarations.shared(lent.unlent().clone()),
+            },
             TypeKind::Lent(loan, inner) => self.lent(*loan, inner, syntax.span, position),
             TypeKind::Restricted { pristine, base, restrictions } => {
                 self.restricted(*pristine, base, restrictions, syntax.span, position)
@@ -104,7 +121,7 @@ impl Resolver<'_> {
         )
     }
 
-    fn error(&mut self, error: Diagnostic) -> Type {
+    pub(super) fn error(&mut self, error: Diagnostic) -> Type {
         self.errors.push(error);
         Type::ERROR
     }
@@ -163,6 +180,14 @@ impl Resolver<'_> {
         let declarations = self.declarations;
         if let [name] = &syntax.path[..] {
             if let Some(ty) = self.undeclared(name) {
+                if matches!(ty, Type::Ref(Referent::Param(param), _) if declarations.params[param].is_owner) {
+                    let error = Diagnostic::new(
+                        Code::BadOwner,
+                        name.span,
+                        format!("`{}` is an owner, not a type", name.name),
+                    );
+                    return self.error(error.note("an owner is only an argument for an `owner` parameter"));
+                }
                 return if self.has_arity(&syntax.args, 0, syntax.span) { ty } else { Type::ERROR };
             }
             if &*name.name == "Thread" && declarations.find(name, self.errors).is_none() {
@@ -204,7 +229,7 @@ impl Resolver<'_> {
         let args: Types = match infer.filter(|_| args.is_empty()) {
             Some(infer) => params.iter().map(|&param| infer(param)).collect(),
             None => {
-                let args = self.arguments(args, params.len(), span);
+                let args = self.arguments(args, params, span);
                 self.obligations.push(Obligation::Bounds {
                     params: params.clone(),
                     args: args.clone(),
@@ -223,17 +248,21 @@ impl Resolver<'_> {
         }
     }
 
-    /// Exactly `expected` type arguments, whatever was written.
-    pub fn arguments(&mut self, args: &[ast::Type], expected: usize, span: Span) -> Vec<Type> {
-        if !self.has_arity(args, expected, span) {
-            return vec![Type::ERROR; expected];
+    /// One argument for each parameter, whatever was written.
+    pub fn arguments(&mut self, args: &[ast::Type], params: &[ParamId], span: Span) -> Vec<Type> {
+        if !self.has_arity(args, params.len(), span) {
+            return vec![Type::ERROR; params.len()];
         }
-        args.iter().map(|arg| self.ty(arg, Position::TYPE_ARGUMENT)).collect()
+        let resolve = |(arg, &param): (&ast::Type, &ParamId)| match self.declarations.params[param].is_owner {
+            true => self.owner_argument(arg),
+            false => self.ty(arg, Position::TYPE_ARGUMENT),
+        };
+        args.iter().zip(params).map(resolve).collect()
     }
 
     pub fn trait_ref(&mut self, id: TraitId, syntax: &ast::NamedType, itself: &Type) -> TraitRef {
         let params = &self.declarations.traits[id].generics;
-        let args = self.arguments(&syntax.args, params.len() - 1, syntax.span);
+        let args = self.arguments(&syntax.args, &params[1..], syntax.span);
         let with_self = [itself.clone()].into_iter().chain(args.iter().cloned()).collect();
         self.obligations.push(Obligation::Bounds {
             params: params.clone(),
@@ -274,7 +303,7 @@ impl Resolver<'_> {
         let errors = self.errors.len();
         if let (true, Position::Stored { what, .. }) = (pristine, position) {
             self.errors.push(
-                Diagnostic::new(Code::BadFieldType, span, format!("the type of {what} is never pristine"))
+                Diagnostic::new(Code::BadFieldType, span, format!("{what} is never pristine"))
                     .note("reading it makes an alias, and nothing could then take the pristineness away")
                     .help("remove `pristine`"),
             );
@@ -368,6 +397,10 @@ impl Resolver<'_> {
         let modifier = definitions.modifier(referent, field);
         let is_a = format!("`{}` is a `{}` field", name.name, modifier.keyword());
         let error = match (kind, modifier, position) {
+            (_, Modifier::Guarded, _) => {
+                bad(format!("`{}` is a field of a guarded struct, so it takes no restriction", name.name))
+                    .note("references to a guarded object own nothing: locks protect its `var` fields")
+            }
             (RestrictionKind::Tilde, Modifier::Var | Modifier::Claim(_), _) => bad(format!(
                 "{is_a}, so it takes no `~`"
             ))
@@ -375,7 +408,7 @@ impl Resolver<'_> {
             (RestrictionKind::Tilde, _, Position::Stored { what, .. }) => Diagnostic::new(
                 Code::BadFieldType,
                 *span,
-                format!("the type of {what} has no `~`"),
+                format!("{what} has no `~` in its type"),
             )
             .note("what is stable, tentative or spent is tracked only for variables, parameters and results")
             .help("remove the restriction"),
@@ -388,13 +421,9 @@ impl Resolver<'_> {
                 return Some(field);
             }
             (RestrictionKind::Strong, Modifier::Var, Position::Stored { what, may_be_strong: false }) => {
-                Diagnostic::new(
-                    Code::BadFieldType,
-                    *span,
-                    format!("the type of {what} of this kind has no `||`"),
-                )
-                .note("only `spec` and `var` fields and elements may hold the right to take residuals")
-                .help(format!("write `| {}`", name.name))
+                Diagnostic::new(Code::BadFieldType, *span, format!("`||` cannot stand in {what} here"))
+                    .note("only `spec` and `var` fields and elements may hold the right to take residuals")
+                    .help(format!("write `| {}`", name.name))
             }
             (_, Modifier::Var, _) => return Some(field),
             _ => bad(format!("{is_a}, so nobody owns it"))

@@ -56,6 +56,7 @@ impl Inference<'_> {
 
     fn length(&mut self, measured: &ast::Expr, span: Span) -> Expr {
         let measured = self.infer(measured);
+        let measured = self.unshared(measured);
         match self.known(&measured) {
             Type::String | Type::Ref(Referent::Array(..), _) | Type::Hole(_) => {
                 Expr { kind: ExprKind::Len(Box::new(measured)), ty: Type::Int, span }

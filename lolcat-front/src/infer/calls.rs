@@ -2,6 +2,7 @@
 
 use super::meaning::{FollowedBy, Meaning, Target};
 use super::{Expect, Inference};
+use crate::owners::{Step, names};
 use crate::syntax::ast;
 use crate::typed::{Call, Callee, Expr, ExprKind};
 use crate::wording::count;
@@ -106,8 +107,39 @@ impl Inference<'_> {
             }
             return self.miscount(error, args, span);
         }
-        call.args.extend(args.iter().zip(params).map(|(arg, param)| self.check(arg, param)));
-        Expr { kind: ExprKind::Call(call), ty: signature.result.clone(), span }
+        // A parameter's type may name the parameters before it.
+        let mut given: Vec<Type> = call.args.iter().map(|receiver| self.name_of(receiver)).collect();
+        for (arg, param) in args.iter().zip(params) {
+            let arg = self.check(arg, &names::open(param, &given));
+            given.push(self.name_of(&arg));
+            call.args.push(arg);
+        }
+        if self.declarations.uses_owners {
+            signature.types().for_each(|ty| self.note_names(&names::open(ty, &given), span));
+            let is_lock = |arg: &Expr| self.declarations.is_lock(self.holes.shallow(&arg.ty));
+            let locks = call.args.iter().zip(&given).filter(|(arg, _)| is_lock(arg)).map(|(_, name)| name);
+            let type_args = if let Callee::Direct(_, args) | Callee::Method(_, args) = &call.callee {
+                &args[..]
+            } else {
+                &[]
+            };
+            self.note_names(&Type::Tuple(locks.chain(type_args).cloned().collect()), span);
+        }
+        let ty = names::open(&signature.result, &given);
+        let site = self.call_site(&call.callee, signature, given, span);
+        self.sketch.steps.extend(site.map(Step::Call));
+        Expr { kind: ExprKind::Call(call), ty, span }
+    }
+
+    /// A call of one of the prelude's functions that stand for syntax, and have no effect.
+    pub(super) fn prelude_call(&self, name: &str, args: Vec<Expr>, span: Span) -> Expr {
+        let function = self.declarations.prelude_function(name);
+        let call = Call { callee: Callee::Direct(function, Vec::new()), args, has_receiver: false };
+        Expr {
+            kind: ExprKind::Call(call),
+            ty: self.declarations.functions[function].signature.result.clone(),
+            span,
+        }
     }
 
     /// Reports a call whose arguments cannot be matched with parameters.
@@ -121,13 +153,24 @@ impl Inference<'_> {
     }
 
     pub(super) fn fork(&mut self, call: &ast::Expr, span: Span) -> Expr {
-        let ((call, _), inner) = (self.branch(|this| this.infer(call)), call.span);
+        let inner = call.span;
+        let call = self.infer(call);
         match call.kind {
-            ExprKind::Call(started) if !matches!(started.callee, Callee::Intrinsic(_)) => Expr {
-                kind: ExprKind::Fork(started),
-                ty: Type::Ref(Referent::Thread(call.ty.into()), None),
-                span,
-            },
+            ExprKind::Call(started) if !matches!(started.callee, Callee::Intrinsic(_)) => {
+                let steps = &mut self.sketch.steps;
+                if let Some(Step::Call(site)) =
+                    steps.pop_if(|last| matches!(last, Step::Call(site) if site.span == call.span))
+                {
+                    steps.push(Step::Fork(site));
+                }
+                steps.extend(started.args.iter().map(|arg| Step::Crosses(arg.ty.clone(), arg.span)));
+                steps.push(Step::Crosses(call.ty.clone(), span));
+                Expr {
+                    kind: ExprKind::Fork(started),
+                    ty: Type::Ref(Referent::Thread(call.ty.into()), None),
+                    span,
+                }
+            }
             ExprKind::Error(_) => call,
             _ => {
                 let error = Diagnostic::new(

@@ -1,6 +1,7 @@
 //! The shapes of contended operations, and the variables that they bind.
 
 use super::Inference;
+use crate::owners::names;
 use crate::syntax::ast;
 use crate::typed::{Contend, ContendKind, Expr, ExprKind};
 use crate::{Code, Diagnostic};
@@ -148,6 +149,14 @@ impl Inference<'_> {
             (Type::ERROR, None)
         });
 
+        let this = match &operation.kind {
+            ExprKind::Contend(contend)
+                if let (ExprKind::Field(base, _), Some(_)) = (&contend.target.kind, mark) =>
+            {
+                self.name_of(base)
+            }
+            _ => self.fresh_name(&object, operation.span),
+        };
         let mut taken = Vec::new();
         for (position, name) in takes.iter().enumerate() {
             if let Some(first) = takes[..position].iter().find(|earlier| earlier.name == name.name) {
@@ -160,6 +169,7 @@ impl Inference<'_> {
                 .field_of(&object, name)
                 .filter(|(field, _)| self.is_claimable(&object, *field, mark, name));
             let (field, ty) = found.unzip();
+            let ty = ty.map(|declared| names::with_this(&declared, &this, &[]));
             let variable = self.declare(name, &ty.unwrap_or(Type::ERROR), false);
             taken.extend(field.map(|field| (field, variable)));
         }

@@ -5,7 +5,7 @@ use super::holes::Reason;
 use super::{Expect, Inference};
 use crate::declarations::Position;
 use crate::syntax::ast;
-use crate::typed::{Expr, ExprKind, Statement};
+use crate::typed::{Expr, ExprKind, Pattern, Statement};
 use crate::{Code, Diagnostic};
 use lolcat_ir::{Constant, Span, Type};
 
@@ -56,14 +56,19 @@ impl Inference<'_> {
             ast::Statement::Expr(expr) => return Statement::Expr(self.expr(expr, Expect::Dropped)),
             ast::Statement::Let(binding) => binding,
         };
-        let annotation = ty.as_ref().map(|ty| self.resolver().ty(ty, Position::Parameter));
+        let annotation = ty.as_ref().map(|ty| self.written_type(ty, Position::Parameter));
         let mut value = self.meet(value, annotation.as_ref().map_or(Expect::Anything, Expect::Type));
         if annotation.is_none() && value.is_null() {
             self.holes.unify(&value.ty, &Type::ERROR);
             value = self.fail(untyped_null(value.span), value.span, Vec::new());
         }
         let ty = annotation.as_ref().unwrap_or(&value.ty).shape();
-        Statement::Let { pattern: self.irrefutable(pattern, &ty, *mutable), annotation, value }
+        annotation.iter().for_each(|ty| self.note_names(ty, value.span));
+        let pattern = self.irrefutable(pattern, &ty, *mutable);
+        if let (Pattern::Bind(variable), ExprKind::New(_)) = (&pattern, &value.kind) {
+            self.sketch.created.insert(*variable);
+        }
+        Statement::Let { pattern, annotation, value }
     }
 
     /// The type that every branch of an `if` or `match` must have, unless their values are dropped.
@@ -142,6 +147,9 @@ impl Inference<'_> {
     }
 
     pub(super) fn leave_loop(&mut self, breaks: bool, span: Span) -> Expr {
+        if self.loops.is_empty() && self.branches > 0 {
+            return self.leaves_branch(self.declarations.text(span), span);
+        }
         let Some(is_left) = self.loops.last_mut() else {
             let message = format!("this `{}` is not in a loop", self.declarations.text(span));
             self.diverges = true;
@@ -152,6 +160,9 @@ impl Inference<'_> {
     }
 
     pub(super) fn return_value(&mut self, value: Option<&ast::Expr>, span: Span) -> Expr {
+        if self.branches > 0 {
+            return self.leaves_branch("return", span);
+        }
         let result = self.result.unwrap_or(&Type::ERROR);
         let value = value.map(|value| Box::new(self.meet(value, Expect::Result(result))));
         if value.is_none() {

@@ -43,7 +43,15 @@ impl Inference<'_> {
         if self.errors[self.errors_before..].iter().any(|error| error.code == Code::Endless) {
             return None;
         }
-        Some(Body { variables: self.variables, changing: self.changing, root, holes: self.holes })
+        let holders = self.finish_naming();
+        Some(Body {
+            variables: self.variables,
+            changing: self.changing,
+            root,
+            holes: self.holes,
+            sketch: self.sketch,
+            holders,
+        })
     }
 
     fn cannot_infer(&self, reason: Reason, span: Span) -> Diagnostic {

@@ -2,8 +2,11 @@
 
 use super::deferred::{Deferred, too_large};
 use super::holes::Reason;
+use super::naming::named_field_error;
 use super::{Expect, Inference};
 use crate::declarations::{Position, private_error, suggest};
+use crate::modules::prelude_file;
+use crate::owners::names;
 use crate::syntax::ast::{self, ExprKind as Syntax, Literal};
 use crate::typed::{Expr, ExprKind};
 use crate::wording::listed;
@@ -29,7 +32,7 @@ impl Inference<'_> {
         let span = syntax.span;
         match &syntax.kind {
             Syntax::Literal(literal) => self.literal(literal, span),
-            Syntax::Name(..) | Syntax::Member(..) => self.value_of(syntax),
+            Syntax::Name(..) | Syntax::Member(..) => self.value_of(syntax, expect),
             Syntax::Paren(inner) => self.expr(inner, expect),
             Syntax::Speculate(inner) => self.speculate(inner),
             Syntax::Component(tuple, index) => self.component(tuple, *index, span),
@@ -41,11 +44,12 @@ impl Inference<'_> {
             Syntax::Tuple(components) => self.tuple(components, expect, span),
             Syntax::New(ty, fields) => self.new_struct(ty, fields, expect, span),
             Syntax::NewArray(ty, length) => {
-                let ty = self.resolver().ty(ty, Position::Value);
+                let ty = self.written_type(ty, Position::Value);
                 let length = self.check(length, &Type::Int);
                 if ty == Type::ERROR {
                     return Expr::error(span, vec![length]);
                 }
+                self.note_names(&ty, span);
                 Expr { kind: ExprKind::NewArray(Box::new(length)), ty, span }
             }
 
@@ -73,6 +77,10 @@ impl Inference<'_> {
                 self.for_loop(variable, [from, to], body, expect, span)
             }
             Syntax::Match(subject, arms) => self.match_arms(subject, arms, expect, span),
+            Syntax::Par { forked, branches } => self.par(*forked, branches, expect, span),
+            Syntax::Share(variable, body) => self.share(variable, body, expect, span),
+            Syntax::Lock { reads, variable, body } => self.lock(*reads, variable, body, expect, span),
+            Syntax::Sync(key, body) => self.sync(key, body, expect, span),
             Syntax::Break => self.leave_loop(true, span),
             Syntax::Continue => self.leave_loop(false, span),
             Syntax::Return(value) => self.return_value(value.as_deref(), span),
@@ -108,6 +116,7 @@ impl Inference<'_> {
         if let Some(variable) = place.variable() {
             self.changing.insert(variable);
         }
+        self.touch(&place, true);
         Expr { ty: place.ty.clone(), kind: ExprKind::Consume(Box::new(place)), span }
     }
 
@@ -115,7 +124,10 @@ impl Inference<'_> {
     pub(super) fn consume_implicitly(&mut self, operand: Expr) -> Expr {
         let can_own = match &operand.kind {
             ExprKind::Variable(_) | ExprKind::Component(..) => true,
-            _ => matches!(self.modifier_of(&operand), Some(Modifier::Var | Modifier::Claim(_))),
+            _ => matches!(
+                self.modifier_of(&operand),
+                Some(Modifier::Var | Modifier::Guarded | Modifier::Claim(_))
+            ),
         };
         let span = operand.span;
         if can_own { self.consume(operand, span) } else { operand }
@@ -132,11 +144,14 @@ impl Inference<'_> {
     }
 
     pub(super) fn field(&mut self, base: Expr, name: &ast::Ident, span: Span) -> Expr {
+        let base = self.unshared(base);
         let ty = self.known(&base);
-        match self.field_of(&ty, name) {
-            Some((field, ty)) => Expr { kind: ExprKind::Field(Box::new(base), field), ty, span },
-            None => Expr::error(span, Vec::new()),
-        }
+        let Some((field, declared)) = self.field_of(&ty, name) else { return Expr::error(span, Vec::new()) };
+        let ty = self.seen_through(declared, &base);
+        self.note_names(&ty, span);
+        let read = Expr { kind: ExprKind::Field(Box::new(base), field), ty, span };
+        self.touch(&read, false);
+        read
     }
 
     /// Finds a field and its type, or reports why not.
@@ -225,6 +240,7 @@ impl Inference<'_> {
 
     fn element(&mut self, array: &ast::Expr, index: &ast::Expr, span: Span) -> Expr {
         let (array, index) = (self.infer(array), self.check(index, &Type::Int));
+        let array = self.unshared(array);
         match self.known(&array) {
             Type::Ref(Referent::Array(_, element), _) => Expr {
                 kind: ExprKind::Element(Box::new(array), Box::new(index)),
@@ -257,25 +273,72 @@ impl Inference<'_> {
         expect: Expect,
         span: Span,
     ) -> Expr {
-        let mut ty = self
-            .type_with_holes(named.span, |resolver, infer| resolver.named_or_inferred(named, Some(infer)));
+        let mut ty =
+            self.resolve(named.span, |resolver, infer| resolver.named_or_inferred(named, Some(infer)));
         if !matches!(ty, Type::Ref(Referent::Struct(..), _) | Type::Hole(_)) {
             let message = format!("`new` makes a struct or an array, and `{}` is neither", self.show(&ty));
             self.errors.push(Diagnostic::new(Code::TypeMismatch, named.span, message));
             ty = Type::ERROR;
         }
-        self.hint(&ty, expect);
-        let mut values = Vec::new();
-        for (name, value) in fields {
-            let (field, expected) = self.field_of(&ty, name).unzip();
-            let value = self.check(value, &expected.unwrap_or(Type::ERROR));
-            values.push((field, value));
+        if self.declarations.is_prelude(&ty, "AnyLock") && span.file != prelude_file() {
+            let error =
+                Diagnostic::new(Code::TypeMismatch, named.span, "an `AnyLock` is not made with `new`");
+            self.errors.push(error.help("use `new Lock` or `local`, either of which is an `AnyLock`"));
         }
+        self.hint(&ty, expect);
+        let values = self.initial_values(&ty, fields, span);
         if ty == Type::ERROR || values.iter().any(|(field, _)| field.is_none()) {
             return Expr::error(span, values.into_iter().map(|(_, value)| value).collect());
         }
         let values = values.into_iter().filter_map(|(field, value)| Some((field?, value))).collect();
         Expr { kind: ExprKind::New(values), ty, span }
+    }
+
+    /// The fields that types name are inferred first, so that the others can be given their paths.
+    fn initial_values(
+        &mut self,
+        ty: &Type,
+        fields: &[(ast::Ident, ast::Expr)],
+        span: Span,
+    ) -> Vec<(Option<FieldId>, Expr)> {
+        let declarations = self.declarations;
+        let mut named = &FieldSet::default();
+        if let Some(Referent::Struct(id, args)) = ty.referent() {
+            named = &declarations.structs[*id].named_fields;
+            self.applied(&declarations.definitions.structs[*id].params, args, span);
+        }
+        self.note_names(ty, span);
+        let mut pending: Vec<_> = fields
+            .iter()
+            .enumerate()
+            .map(|(position, (name, value))| (position, self.field_of(ty, name), value))
+            .collect();
+        pending.sort_by_key(|(_, found, _)| {
+            found
+                .as_ref()
+                .map(|(field, _)| *field)
+                .filter(|&field| named.contains(field))
+                .map_or(u32::MAX, FieldId::as_u32)
+        });
+
+        let (this, mut paths, mut values) = (self.fresh_name(ty, span), Vec::new(), Vec::new());
+        for (position, found, value) in pending {
+            let (field, declared) = found.unzip();
+            let expected = names::with_this(&declared.unwrap_or(Type::ERROR), &this, &paths);
+            self.note_names(&expected, span);
+            let value = self.check(value, &expected);
+            if let Some(field) = field.filter(|&field| named.contains(field)) {
+                let path = self.final_path(&value).filter(|_| paths.iter().all(|(set, _)| *set != field));
+                if path.is_none() {
+                    self.errors.push(named_field_error(&fields[position].0.name, value.span));
+                }
+                path.iter().for_each(|path| self.note_names(path, span));
+                paths.push((field, path.unwrap_or(Type::ERROR)));
+            }
+            values.push((position, field, value));
+        }
+        values.sort_by_key(|(position, ..)| *position);
+        values.into_iter().map(|(_, field, value)| (field, value)).collect()
     }
 
     /// Lets the expected type decide type arguments before the operands do. Any mismatch is reported later.

@@ -1,5 +1,6 @@
 //! Types that are not known yet, and the unification that fills them in.
 
+use crate::owners::names;
 use lolcat_ir::{ParamId, Span, Type};
 
 /// How many names it may take to write a type out.
@@ -79,7 +80,7 @@ impl Holes {
             _ if *budget == 0 => false,
             (Type::Hole(ours), Type::Hole(theirs)) if ours == theirs => true,
             (hole @ Type::Hole(index), other) | (other, hole @ Type::Hole(index)) if *hole != Type::ERROR => {
-                let fits = self.is_small(other, Some(hole));
+                let fits = self.is_small(other, Some(hole)) && !names::names_outer_parameter(other);
                 if fits {
                     let filling = if invariant { other.clone() } else { self.resolve(other).shape() };
                     self.holes[*index as usize].filling = Some(filling);

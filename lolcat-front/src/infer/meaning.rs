@@ -1,8 +1,8 @@
 //! What `a`, `a.b` and `a.b.c` stand for: a value, a module, a type, or something to call.
 
-use super::Inference;
 use super::holes::Reason;
-use crate::declarations::{Builtin, Container, Item, Resolver, private_error};
+use super::{Expect, Inference};
+use crate::declarations::{Builtin, Container, Item, private_error};
 use crate::syntax::ast::{self, ExprKind as Syntax};
 use crate::typed::{Expr, ExprKind};
 use crate::wording::count;
@@ -39,15 +39,13 @@ pub(super) enum FollowedBy {
 }
 
 impl Inference<'_> {
-    pub(super) fn value_of(&mut self, syntax: &ast::Expr) -> Expr {
+    pub(super) fn value_of(&mut self, syntax: &ast::Expr, expect: Expect) -> Expr {
         let span = syntax.span;
         let (kind, help) = match self.meaning(syntax, FollowedBy::Nothing) {
             Meaning::Value(value) => return value,
             Meaning::Variant(ty, variant) => return self.variant(ty, variant, None, span),
             Meaning::Function(target) if !target.is_dispatched => {
-                let signature = self.declarations.instantiate(target.function, &target.type_args);
-                let kind = ExprKind::Function(target.function, target.type_args);
-                return Expr { kind, ty: Type::Function(signature.into()), span };
+                return self.function_value(target.function, target.type_args, expect, span);
             }
             Meaning::Function(_) | Meaning::Method(..) => ("a trait's method", "call it"),
             Meaning::Builtin(_) => ("a built-in function", "call it, or wrap it in a function of your own"),
@@ -106,14 +104,14 @@ impl Inference<'_> {
 
     fn name(&mut self, name: &ast::Ident, args: &[ast::Type], followed: FollowedBy, span: Span) -> Meaning {
         if let Some(&variable) = self.visible.get(&name.name) {
-            self.resolver().arguments(args, 0, span);
+            self.written_arguments(args, &[], span);
             let ty = self.variables[variable].ty.shape();
             return Meaning::Value(Expr { kind: ExprKind::Variable(variable), ty, span });
         }
         if followed == FollowedBy::Dot
-            && let Some(ty) = self.resolver().undeclared(name)
+            && let Some(ty) = self.resolve(span, |resolver, _| resolver.undeclared(name))
         {
-            self.resolver().arguments(args, 0, span);
+            self.written_arguments(args, &[], span);
             return Meaning::Type(ty);
         }
         let declarations = self.declarations;
@@ -123,6 +121,7 @@ impl Inference<'_> {
         };
         let item = match (found, &*name.name) {
             (Some(item), _) => item,
+            (None, "local") => return Meaning::Value(self.prelude_call("localLock", Vec::new(), span)),
             (None, "this") => {
                 return self.meaningless(Code::UnknownName, span, "this function has no `this`".into());
             }
@@ -133,6 +132,9 @@ impl Inference<'_> {
                     "`_` discards a value, and has none".into(),
                 );
             }
+            (None, _) if let Some(error) = self.out_of_reach(name) => {
+                return Meaning::Value(self.fail(error, span, Vec::new()));
+            }
             (None, _) => {
                 let kind = if followed == FollowedBy::Arguments { "function" } else { "variable" };
                 let nearby = self.hidden.iter().rev().map(|(name, _)| &**name);
@@ -142,13 +144,33 @@ impl Inference<'_> {
         self.item(item, args, span)
     }
 
+    /// Explains a name that exists, but not here: a variable whose scope has ended, or a bare variant.
+    fn out_of_reach(&self, name: &ast::Ident) -> Option<Diagnostic> {
+        const MOST_SEARCHED: usize = 200;
+        let error =
+            Diagnostic::new(Code::UnknownName, name.span, format!("`{}` is not in scope here", name.name));
+        if let Some(earlier) = self
+            .variables
+            .values()
+            .rev()
+            .take(MOST_SEARCHED)
+            .find(|variable| variable.name.as_ref() == Some(&name.name))
+        {
+            return Some(error.label(earlier.span, "declared here").note("a variable lives until the end of its block; what `=>` or `as` binds lives only in the `then` block"));
+        }
+        let has_it =
+            |(id, _): &(EnumId, &EnumDef)| self.declarations.variants.contains_key(&(*id, name.name.clone()));
+        let (_, owner) = self.declarations.definitions.enums.iter().take(MOST_SEARCHED).find(has_it)?;
+        let full = format!("{}.{}", owner.name, name.name);
+        Some(error.help(format!("a variant is written with its enum's name: `{full}`")).fix(name.span, full))
+    }
+
     fn item(&mut self, item: Item, args: &[ast::Type], span: Span) -> Meaning {
         if matches!(item, Item::Const(_) | Item::Module(_) | Item::Runtime | Item::Builtin(_)) {
-            self.resolver().arguments(args, 0, span);
+            self.written_arguments(args, &[], span);
         }
-        let mut applied = |item| {
-            self.type_with_holes(span, |resolver, infer| resolver.applied(item, args, span, Some(infer)))
-        };
+        let mut applied =
+            |item| self.resolve(span, |resolver, infer| resolver.applied(item, args, span, Some(infer)));
         match item {
             Item::Struct(_) | Item::Enum(_) => Meaning::Type(applied(item)),
             Item::Variant(id, variant) => Meaning::Variant(applied(Item::Enum(id)), variant),
@@ -168,18 +190,6 @@ impl Inference<'_> {
         }
     }
 
-    /// Resolves a type whose arguments may be left out, for inference to find.
-    pub(super) fn type_with_holes(
-        &mut self,
-        span: Span,
-        resolve: impl FnOnce(&mut Resolver, &mut dyn FnMut(ParamId) -> Type) -> Type,
-    ) -> Type {
-        let Inference { declarations, scope, errors, obligations, holes, .. } = self;
-        resolve(&mut Resolver { declarations, scope, errors, obligations }, &mut |param| {
-            holes.fresh(Reason::Argument(param), span)
-        })
-    }
-
     /// Completes a function's type arguments with its own, written or to be inferred.
     fn target(
         &mut self,
@@ -192,7 +202,7 @@ impl Inference<'_> {
         if written.is_empty() {
             type_args.extend(own.iter().map(|&param| self.holes.fresh(Reason::Argument(param), span)));
         } else {
-            type_args.extend(self.resolver().arguments(written, own.len(), span));
+            type_args.extend(self.written_arguments(written, own, span));
         }
         Target { function, type_args, is_dispatched: false }
     }
@@ -207,7 +217,12 @@ impl Inference<'_> {
     ) -> Meaning {
         let ty = self.known(&receiver);
         if followed == FollowedBy::Arguments {
-            if let Some(target) = self.method(&ty, name, args, span) {
+            let value = self
+                .declarations
+                .definitions
+                .shared_value(&ty)
+                .map_or(ty.clone(), |value| self.holes.shallow(value).clone());
+            if let Some(target) = self.method(&value, name, args, span) {
                 if self.declarations.functions[target.function].syntax.has_receiver() {
                     return Meaning::Method(receiver, target);
                 }
@@ -216,7 +231,7 @@ impl Inference<'_> {
                 let error = error.help(format!("call it on the type: `{}.{}(…)`", self.show(&ty), name.name));
                 return Meaning::Value(self.fail(error, span, Vec::new()));
             }
-            if ty
+            if value
                 .referent()
                 .is_none_or(|referent| self.declarations.find_field(referent, &name.name).is_none())
             {
@@ -224,7 +239,7 @@ impl Inference<'_> {
                 return Meaning::Value(Expr::error(span, Vec::new()));
             }
         }
-        self.resolver().arguments(args, 0, span);
+        self.written_arguments(args, &[], span);
         Meaning::Value(self.field(receiver, name, span))
     }
 
@@ -277,6 +292,8 @@ impl Inference<'_> {
             let message = format!("`{name}` holds {}, not {}", count(expected.len(), "value"), payload.len());
             return self.miscount(Diagnostic::new(Code::ArgumentCount, span, message), payload, span);
         }
+        self.applied(&definitions.enums[*id].params, args, span);
+        self.note_names(&ty, span);
         let payload = payload.iter().zip(&expected).map(|(value, ty)| self.check(value, ty)).collect();
         Expr { kind: ExprKind::Variant(variant, payload), ty, span }
     }

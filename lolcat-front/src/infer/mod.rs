@@ -11,20 +11,26 @@ mod exhaustive;
 mod expressions;
 mod holes;
 mod meaning;
+mod naming;
 mod operators;
 mod patterns;
+mod tasks;
 
 pub(crate) use holes::Holes;
 
-use crate::declarations::{ConstId, Declarations, Obligation, Resolver, TypeScope};
+use crate::declarations::{
+    ConstId, Declarations, Nameable, Names, Obligation, Position, Resolver, TypeScope,
+};
+use crate::owners::{Sketch, names};
 use crate::syntax::ast;
 use crate::typed::{Body, Expr, ExprKind};
 use crate::{Code, Diagnostic};
 use cranelift_entity::{EntitySet, PrimaryMap};
 use deferred::Deferred;
 use holes::Reason;
-use lolcat_ir::{FuncId, Local, LocalDef, Name, Span, Type};
+use lolcat_ir::{FuncId, Local, LocalDef, Name, ParamId, Phantom, Span, Type};
 use rustc_hash::FxHashMap;
+use std::cell::RefCell;
 
 /// The typed body of a function, unless it has none or its types are endless.
 pub(crate) fn infer_function(
@@ -34,11 +40,15 @@ pub(crate) fn infer_function(
 ) -> Option<Body> {
     let info = &declarations.functions[id];
     let block = info.syntax.body.as_ref()?;
-    let mut inference = Inference::new(declarations, &info.scope, Some(&info.signature.result), errors);
-    for (param, ty) in info.syntax.params.iter().zip(&info.signature.params) {
+    let params = names::of_parameters(&info.syntax.params);
+    let signature = info.signature.map(|ty| names::open(ty, &params));
+    let result = &signature.result;
+    let mut inference = Inference::new(declarations, &info.scope, Some(result), errors);
+    for (param, ty) in info.syntax.params.iter().zip(&signature.params) {
         inference.declare(&param.name, ty, param.mutable);
     }
-    let result = &info.signature.result;
+    let outer = info.containments.iter().map(|(_, outer)| names::open(outer, &params));
+    signature.types().cloned().chain(outer).for_each(|ty| inference.note_names(&ty, block.span));
     let root =
         inference.block(block, if result.is_void() { Expect::Dropped } else { Expect::Result(result) });
     inference.finish(root)
@@ -97,6 +107,12 @@ struct Inference<'a> {
     loops: Vec<bool>,
     /// Control cannot get past what has been seen of the current branch.
     diverges: bool,
+    /// How many `par` branches the current expression is in.
+    branches: usize,
+    held: Vec<tasks::Held>,
+
+    naming: naming::Naming,
+    sketch: Sketch,
 }
 
 impl<'a> Inference<'a> {
@@ -122,21 +138,49 @@ impl<'a> Inference<'a> {
             hidden: Vec::new(),
             loops: Vec::new(),
             diverges: false,
+            branches: 0,
+            held: Vec::new(),
+            naming: naming::Naming::default(),
+            sketch: Sketch::default(),
         }
     }
 
-    fn resolver(&mut self) -> Resolver<'_> {
-        Resolver {
-            declarations: self.declarations,
-            scope: self.scope,
-            errors: self.errors,
-            obligations: &mut self.obligations,
-        }
+    /// Resolves written types, which may name the variables in scope. Given the function that makes a
+    /// hole, a generic type may leave out its arguments.
+    fn resolve<T>(
+        &mut self,
+        span: Span,
+        with: impl FnOnce(&mut Resolver, &mut dyn FnMut(ParamId) -> Type) -> T,
+    ) -> T {
+        let Inference {
+            declarations, scope, errors, obligations, holes, visible, variables, mutable, ..
+        } = self;
+        let holes = RefCell::new(holes);
+        let find = |name: &Name| {
+            let variable = *visible.get(name)?;
+            let (owner, ty) = (
+                names::phantom(Phantom::Variable(variable, name.clone())),
+                holes.borrow().resolve(&variables[variable].ty),
+            );
+            Some(Nameable { owner, ty, is_final: !mutable.contains(variable) })
+        };
+        let names = Names { outer: Some(&find), ..Names::default() };
+        let mut resolver = Resolver { declarations, scope, errors, obligations, names };
+        with(&mut resolver, &mut |param| holes.borrow_mut().fresh(Reason::Argument(param), span))
+    }
+
+    fn written_type(&mut self, syntax: &ast::Type, position: Position) -> Type {
+        self.resolve(syntax.span, |resolver, _| resolver.ty(syntax, position))
+    }
+
+    fn written_arguments(&mut self, args: &[ast::Type], params: &[ParamId], span: Span) -> Vec<Type> {
+        self.resolve(span, |resolver, _| resolver.arguments(args, params, span))
     }
 
     fn declare(&mut self, name: &ast::Ident, ty: &Type, mutable: bool) -> Local {
         let def = LocalDef { name: Some(name.name.clone()), ty: ty.clone(), span: name.span };
         let variable = self.variables.push(def);
+        self.naming.in_scope.push(variable);
         if mutable {
             self.mutable.insert(variable);
             self.changing.insert(variable);
@@ -150,8 +194,11 @@ impl<'a> Inference<'a> {
 
     /// Forgets afterwards the variables that `inside` declares.
     fn scoped<T>(&mut self, inside: impl FnOnce(&mut Self) -> T) -> T {
-        let outer = self.hidden.len();
+        let (outer, in_scope) = (self.hidden.len(), self.naming.in_scope.len());
         let result = inside(self);
+        for variable in self.naming.in_scope.drain(in_scope..) {
+            self.naming.scope_ends[variable] = Some(self.variables.next_key());
+        }
         for (name, hidden) in self.hidden.drain(outer..).rev() {
             match hidden {
                 Some(variable) => self.visible.insert(name, variable),
@@ -192,7 +239,8 @@ impl<'a> Inference<'a> {
     }
 
     fn coerce(&mut self, expr: Expr, expected: &Type) -> Expr {
-        if self.holes.unify(&expr.ty, expected) {
+        let is = |ty: &Type, name: &str| self.declarations.is_prelude(self.holes.shallow(ty), name);
+        if is(expected, "AnyLock") && is(&expr.ty, "Lock") || self.holes.unify(&expr.ty, expected) {
             return expr;
         }
         let (wanted, found) = (self.show(expected), self.show(&expr.ty));
@@ -202,6 +250,12 @@ impl<'a> Inference<'a> {
             (Type::Int, Type::Float) | (Type::Float, Type::Int) => error
                 .note("numbers are never converted silently")
                 .help(format!("convert it with `{wanted}(…)`")),
+            (_, found) if self.declarations.definitions.shared_value(found).is_some() => error
+                .note("a `shared` value is used only through its lock")
+                .help("put this inside `lock x { … }` or `lock read x { … }`"),
+            (wanted, _) if self.declarations.definitions.shared_value(wanted).is_some() => {
+                error.help("put the call inside `share x { … }`")
+            }
             (Type::Bool, Type::Int) => error.help("compare it: `… != 0`"),
             (Type::Bool, Type::Ref(..)) => error.help("compare it: `… != null`"),
             (Type::String, Type::Int | Type::Float | Type::Bool) => {

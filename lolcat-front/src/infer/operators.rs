@@ -1,11 +1,13 @@
 //! Operators and assignment.
 
 use super::deferred::Deferred;
+use super::naming::named_field_error;
 use super::{Expect, Inference};
+use crate::modules::prelude_file;
 use crate::syntax::ast::{self, Operator};
 use crate::typed::{Expr, ExprKind, Pattern, Statement};
 use crate::{Code, Diagnostic};
-use lolcat_ir::{BinaryOp, Modifier, Span, Type, UnaryOp};
+use lolcat_ir::{BinaryOp, FieldId, Modifier, Referent, Span, Type, UnaryOp};
 
 impl Inference<'_> {
     pub(super) fn unary(&mut self, op: UnaryOp, operand: &ast::Expr, span: Span) -> Expr {
@@ -88,8 +90,22 @@ impl Inference<'_> {
         span: Span,
     ) -> Expr {
         let (left, right) = (self.infer(left), self.infer(right));
-        let right = self.coerce(right, &left.ty);
+        let (left, right) = (self.unshared(left), self.unshared(right));
         let is_equality = matches!(operator.op, BinaryOp::Equal | BinaryOp::NotEqual);
+        let any_lock = [&left, &right]
+            .into_iter()
+            .map(|side| self.holes.shallow(&side.ty))
+            .find(|ty| self.declarations.is_prelude(ty, "AnyLock"));
+        if let Some(ty) = any_lock.filter(|_| is_equality && span.file != prelude_file()).cloned() {
+            let sides = vec![self.coerce(left, &ty), self.coerce(right, &ty)];
+            let same = self.prelude_call("sameLock", sides, span);
+            return if operator.op == BinaryOp::Equal {
+                same
+            } else {
+                Expr { kind: ExprKind::Unary(UnaryOp::Not, Box::new(same)), ty: Type::Bool, span }
+            };
+        }
+        let right = self.coerce(right, &left.ty);
         if right.ty != Type::ERROR && !(is_equality && (left.is_null() || right.is_null())) {
             self.defer(if is_equality { Deferred::Equatable } else { Deferred::Ordered }, &left.ty, span);
         }
@@ -129,6 +145,7 @@ impl Inference<'_> {
             Some(operator) => self.arithmetic(&place.ty, operator, value),
             None => (self.meet(value, Expect::Type(&place.ty)), true),
         };
+        self.touch(&place, true);
         let fault = self.unassignable(&place, operator, &value);
         // A variable that should have been `var` is still best taken as assigned.
         let is_place =
@@ -144,6 +161,10 @@ impl Inference<'_> {
         }
     }
 
+    fn is_named(&self, owner: &Type, field: FieldId) -> bool {
+        matches!(self.holes.shallow(owner).referent(), Some(Referent::Struct(id, _)) if self.declarations.structs[*id].named_fields.contains(field))
+    }
+
     fn unassignable(&self, place: &Expr, operator: Option<Operator>, value: &Expr) -> Option<Diagnostic> {
         let text = self.declarations.text(place.span);
         match &place.kind {
@@ -155,8 +176,12 @@ impl Inference<'_> {
                     format!("`{text}` is not declared `var`, so it cannot be assigned"),
                 )
                 .label(self.variables[*variable].span, "declared here")
-                .help(format!("declare it as `var {text}`"))
+                .help(format!("declare it as `var {text}`, or copy it: `var {text} = {text};`"))
             }),
+            ExprKind::Field(base, field) if self.is_named(&base.ty, *field) => Some(named_field_error(
+                self.declarations.definitions.field_name(self.holes.shallow(&base.ty).referent()?, *field),
+                place.span,
+            )),
             ExprKind::Field(..) | ExprKind::Element(..) => {
                 let operator = operator.filter(|_| self.modifier_of(place) == Some(Modifier::Spec))?;
                 let (sign, amount) =
@@ -168,7 +193,10 @@ impl Inference<'_> {
                     BinaryOp::Add => error
                         .help(format!("use `fetchAdd({text}, {amount})`"))
                         .fix(whole, format!("fetchAdd({text}, {amount})")),
-                    BinaryOp::Subtract => error.help(format!("use `fetchAdd({text}, -({amount}))`")),
+                    BinaryOp::Subtract => error.help(format!(
+                        "use `fetchAdd({text}, {})`",
+                        if amount.contains(' ') { format!("-({amount})") } else { format!("-{amount}") }
+                    )),
                     _ => error.help(
                         "read the old value and `CAT` in the new one, in a loop; to add, use `fetchAdd`",
                     ),

@@ -8,6 +8,9 @@ pub(super) struct Builder {
     current: BlockId,
     /// The blocks in the order that they were filled, which is the order of the source.
     filled: Vec<BlockId>,
+    /// The blocks that a path from the entry leads to. Every way into a block but a loop's next turn is
+    /// made before the block is filled.
+    reachable: EntitySet<BlockId>,
 }
 
 impl Builder {
@@ -16,13 +19,20 @@ impl Builder {
             body: Body { locals, blocks: PrimaryMap::new() },
             current: BlockId::ENTRY,
             filled: Vec::new(),
+            reachable: EntitySet::new(),
         };
-        builder.open();
+        let entry = builder.new_block();
+        builder.reachable.insert(entry);
+        builder.enter(entry);
         builder
     }
 
     pub fn local(&self, local: Local) -> &LocalDef {
         &self.body.locals[local]
+    }
+
+    pub fn next_local(&self) -> Local {
+        self.body.locals.next_key()
     }
 
     pub fn temporary(&mut self, ty: Type, span: Span) -> Local {
@@ -58,6 +68,9 @@ impl Builder {
 
     /// Ends the current block, and goes on in `next`.
     pub fn end_and_enter(&mut self, exit: Exit, span: Span, next: BlockId) {
+        if self.is_reachable() {
+            self.reachable.extend(exit.successors());
+        }
         let block = &mut self.body.blocks[self.current];
         (block.exit, block.exit_span) = (exit, span);
         self.enter(next);
@@ -80,9 +93,8 @@ impl Builder {
         self.filled.push(next);
     }
 
-    fn open(&mut self) {
-        let block = self.new_block();
-        self.enter(block);
+    pub fn is_reachable(&self) -> bool {
+        self.reachable.contains(self.current)
     }
 
     /// Goes on in a new block if `condition` holds, and leaves for `otherwise` if not.
@@ -94,9 +106,7 @@ impl Builder {
     /// Keeps the reachable blocks, numbered in the order of the source. So every edge leads to a
     /// higher number except one that repeats a loop, and a loop's blocks come before what follows it.
     pub fn finish(mut self) -> Body {
-        let mut reachable = EntitySet::new();
-        reachable.extend(self.body.reverse_postorder());
-        self.filled.retain(|&block| reachable.contains(block));
+        self.filled.retain(|&block| self.reachable.contains(block));
         let mut renamed = SecondaryMap::with_default(BlockId::ENTRY);
         let mut blocks = PrimaryMap::new();
         for block in self.filled {

@@ -48,6 +48,7 @@ impl Lowering<'_> {
             }
             let own_start = self.pins.now();
             let (view, path) = self.view(arg);
+            self.marks.guarded_loans.extend(path.is_guarded().then_some(view));
             locals.push(view);
             loans.push((Pin { path, loan: param.loan(), span: arg.span }, own_start..self.pins.now()));
         }

@@ -47,6 +47,9 @@ impl Lowering<'_> {
     pub(super) fn condition(&mut self, expr: &Expr, then: BlockId, otherwise: BlockId) {
         let exit = match &expr.kind {
             ExprKind::Const(Constant::Bool(value)) => Exit::Jump(if *value { then } else { otherwise }),
+            ExprKind::Block(statements, Some(value)) if statements.is_empty() => {
+                return self.condition(value, then, otherwise);
+            }
             ExprKind::Unary(UnaryOp::Not, operand) => return self.condition(operand, otherwise, then),
             ExprKind::And(operands) | ExprKind::Or(operands) => {
                 let is_and = matches!(expr.kind, ExprKind::And(_));
@@ -59,7 +62,7 @@ impl Lowering<'_> {
                 self.require_equal(left, right, unequal, expr.span);
                 Exit::Jump(equal)
             }
-            ExprKind::Contend(contend) => match self.contended(contend) {
+            ExprKind::Contend(contend) => match self.contended(contend, expr.span) {
                 Some(op) => Exit::Contend { op: Box::new(op), success: then, failure: otherwise },
                 None => Exit::Branch { condition: self.operand(&contend.target), then, otherwise },
             },
@@ -79,11 +82,12 @@ impl Lowering<'_> {
     }
 
     /// Nothing if the target has an error against it.
-    fn contended(&mut self, contend: &Contend) -> Option<Contended> {
+    fn contended(&mut self, contend: &Contend, span: Span) -> Option<Contended> {
         if matches!(contend.target.kind, ExprKind::Error(_)) {
             return None;
         }
         let target = self.place(&contend.target);
+        let is_linear = self.is_linear_word(&contend.target);
         let is_number = self.is_plain(&contend.target);
         let kind = self.pinned(&target.holder, contend.target.span, |this| match &contend.kind {
             ContendKind::Cat(old, new) if is_number => {
@@ -99,23 +103,37 @@ impl Lowering<'_> {
             ContendKind::IsStable => ContendedKind::IsStable,
         });
 
-        // For an access or a call that this operation is itself an operand of.
-        let span = contend.target.span;
-        match kind {
-            ContendedKind::Link { node, .. } | ContendedKind::Try { value: node, .. } => {
-                self.pins.record(Act::Consume, Path::of(node), span)
-            }
-            ContendedKind::Unlink { node, .. } => self.pins.record(Act::Assign, Path::of(node), span),
+        self.marks.asserted.extend(self.in_assertion.then_some(span));
+        // For an access, a call or a `par` that this operation is itself a part of.
+        let (retyped, installed) = match kind {
+            ContendedKind::Link { node, .. } => (None, Some((Act::Consume, node))),
+            ContendedKind::Unlink { node, .. } => (Some(node), None),
             ContendedKind::Swap { old, new, .. } => {
-                self.pins.record(Act::Assign, Path::of(old), span);
-                self.pins.record(Act::Consume, Path::of(new), span);
+                (Some(old), Some((if is_linear { Act::Consume } else { Act::Release }, new)))
+            }
+            ContendedKind::Try { value, .. } => {
+                (None, Some((if is_linear { Act::Consume } else { Act::Release }, value)))
             }
             ContendedKind::Fix { .. } => {
-                contend.takes.iter().for_each(|&(field, _)| {
-                    self.pins.record(Act::Consume, target.holder.then(field, true), span)
-                });
+                for &(field, _) in &contend.takes {
+                    self.pins.record(
+                        Act::Release,
+                        target.holder.then(field, Some(Modifier::Claim(field))),
+                        span,
+                    );
+                }
+                (None, None)
             }
-            ContendedKind::Exchange { .. } | ContendedKind::IsStable => {}
+            ContendedKind::Exchange { .. } | ContendedKind::IsStable => (None, None),
+        };
+        for (act, variable) in
+            retyped.filter(|_| is_linear).map(|old| (Act::Assign, old)).into_iter().chain(installed)
+        {
+            let mut operands =
+                self.marks.mentions.iter().rev().take_while(|(mention, _)| span.contains(*mention));
+            if let Some(&(mention, _)) = operands.find(|(_, mentioned)| *mentioned == variable) {
+                self.pins.record(act, Path::of(variable), mention);
+            }
         }
         Some(Contended {
             target: target.place,
@@ -123,6 +141,15 @@ impl Lowering<'_> {
             installed: contend.installed,
             takes: contend.takes.clone(),
         })
+    }
+
+    /// Whether a `spec` or `once` word owns what it refers to. That never depends on the flow, unless it
+    /// is an element of an array whose type is still to be refined, which counts as owning.
+    fn is_linear_word(&self, target: &Expr) -> bool {
+        match self.resolve(&target.ty) {
+            Type::Ref(referent, None) => !self.declarations.definitions.var_fields(&referent).is_empty(),
+            ty => self.declarations.definitions.is_linear(&ty),
+        }
     }
 
     fn cat_shape(&mut self, old: &Expr, new: &Expr) -> ContendedKind {
@@ -151,7 +178,7 @@ impl Lowering<'_> {
     /// A variable that is written bare takes part itself, and is not aliased.
     fn bare_operand(&mut self, operand: &Expr) -> Local {
         match operand.variable() {
-            Some(variable) => self.mention(variable, operand.span),
+            Some(_) => self.place(operand).place.base(),
             None => self.value(operand, Bare::Aliased),
         }
     }

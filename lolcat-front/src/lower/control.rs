@@ -9,6 +9,7 @@ use lolcat_ir::*;
 impl Lowering<'_> {
     pub(super) fn emit(&mut self, expr: &Expr, dest: Dest) {
         let span = expr.span;
+        self.name_holders(span);
         match &expr.kind {
             ExprKind::Block(..) | ExprKind::If(..) | ExprKind::Match(..)
                 if matches!(dest, Dest::Into(..)) && self.holes.shallow(&expr.ty).is_void() =>
@@ -26,12 +27,16 @@ impl Lowering<'_> {
             ExprKind::Assert(condition, reason) => self.assertion(condition, reason.as_deref(), span),
             ExprKind::Error(operands) => operands.iter().for_each(|operand| self.emit(operand, Dest::Drop)),
             ExprKind::Break | ExprKind::Continue => {
-                if let Some(Loop { next, after }) = self.loops.last().copied() {
+                if let Some(Loop { next, after, holdings }) = self.loops.last().copied() {
+                    self.release_down_to(holdings);
                     self.graph.end(
                         Exit::Jump(if matches!(expr.kind, ExprKind::Break) { after } else { next }),
                         span,
                     );
                 }
+            }
+            ExprKind::Return(value) if !self.holdings.is_empty() => {
+                self.return_from_holding(value.as_deref(), span)
             }
             ExprKind::Return(Some(value)) => self.emit(value, Dest::Return),
             ExprKind::Return(None) => self.give_zero(Dest::Return, span),
@@ -47,7 +52,7 @@ impl Lowering<'_> {
     }
 
     /// Completes what has no value of its own: it is `void`, never ends, or has an error against it.
-    fn give_zero(&mut self, dest: Dest, span: Span) {
+    pub(super) fn give_zero(&mut self, dest: Dest, span: Span) {
         match dest {
             Dest::Drop | Dest::Advance(_) => {}
             Dest::Into(local, _) => self.graph.assign(
@@ -88,7 +93,10 @@ impl Lowering<'_> {
 
     pub(super) fn give(&mut self, value: Rvalue, ty: Type, dest: Dest, span: Span) {
         match dest {
-            Dest::Into(local, _) => self.graph.assign(local, ty, value, span),
+            Dest::Into(local, _) => {
+                self.note_assignment(local, span);
+                self.graph.assign(local, ty, value, span);
+            }
             Dest::Drop | Dest::Advance(_) => _ = self.graph.compute(ty, value, span),
             Dest::Return if ty.is_void() != self.signature.result.is_void() => {
                 self.graph.compute(ty, value, span);
@@ -113,7 +121,9 @@ impl Lowering<'_> {
                 Statement::Let { pattern, annotation, value } => {
                     self.declaration(pattern, annotation.as_ref(), value)
                 }
-                Statement::Expr(expr) if is_last_to_run && self.signature.result.is_void() => {
+                Statement::Expr(expr)
+                    if is_last_to_run && self.holdings.is_empty() && self.signature.result.is_void() =>
+                {
                     self.emit(expr, Dest::Return)
                 }
                 Statement::Expr(expr) => self.emit(expr, Dest::Drop),
@@ -134,7 +144,7 @@ impl Lowering<'_> {
         match annotation {
             Some(ty) => {
                 let initial = self.value(value, Bare::Aliased);
-                self.graph.assign(whole, ty.clone(), Rvalue::Convert(initial), value.span);
+                self.graph.assign(whole, self.resolve(ty), Rvalue::Convert(initial), value.span);
             }
             None => self.emit(value, Dest::Into(whole, Bare::Aliased)),
         }
@@ -172,7 +182,9 @@ impl Lowering<'_> {
                 _ => stored = self.graph.compute(ty, combined, span),
             }
         }
-        self.pins.record(Act::Assign, reached.path(), place.span);
+        if !reached.is_shared() {
+            self.pins.record(Act::Assign, reached.path(), place.span);
+        }
         if reached.place.field().is_some() {
             self.graph
                 .push(InstKind::Store { place: reached.place, value: stored, pristine: false }, place.span);
@@ -197,7 +209,7 @@ impl Lowering<'_> {
     fn while_loop(&mut self, condition: &Expr, body: &Expr, span: Span) {
         let (next, after) = (self.graph.new_block(), self.graph.new_block());
         self.graph.fall_into(next, span);
-        self.loops.push(Loop { next, after });
+        self.loops.push(Loop { next, after, holdings: self.holdings.len() });
         self.require(condition, after);
         self.emit(body, Dest::Drop);
         self.loops.pop();
@@ -211,7 +223,7 @@ impl Lowering<'_> {
         let goes_on = self.graph.compute(Type::Bool, Rvalue::Binary(BinaryOp::Less, counter, limit), span);
         self.graph.require(goes_on, after, span);
         self.graph.assign(variable, Type::Int, Rvalue::Read(Access::Alias, Place::Local(counter)), span);
-        self.loops.push(Loop { next, after });
+        self.loops.push(Loop { next, after, holdings: self.holdings.len() });
         self.emit(body, Dest::Drop);
         self.loops.pop();
         self.graph.fall_into(next, span);
@@ -222,7 +234,9 @@ impl Lowering<'_> {
 
     fn assertion(&mut self, condition: &Expr, reason: Option<&Expr>, span: Span) {
         let (holds, fails) = (self.graph.new_block(), self.graph.new_block());
+        let outer = std::mem::replace(&mut self.in_assertion, true);
         self.condition(condition, holds, fails);
+        self.in_assertion = outer;
         self.graph.enter(fails);
         self.trap(TrapKind::Assertion, reason, span);
         self.graph.enter(holds);

@@ -11,6 +11,7 @@ mod control;
 mod patterns;
 mod pins;
 mod places;
+mod tasks;
 mod values;
 
 use crate::Diagnostic;
@@ -21,7 +22,8 @@ use builder::Builder;
 use cranelift_entity::EntitySet;
 use lolcat_ir::*;
 use pins::Pins;
-use rustc_hash::FxHashSet;
+use rustc_hash::{FxHashMap, FxHashSet};
+use std::collections::BTreeSet;
 
 /// What the ownership analysis needs to know of the source, beyond the graph.
 #[derive(Default)]
@@ -32,31 +34,61 @@ pub(crate) struct Marks {
     pub receivers: FxHashSet<Span>,
     /// Each place where a variable's name stands, in order.
     pub mentions: Vec<(Span, Local)>,
+    /// The contended operations that an `assert` tests.
+    pub asserted: FxHashSet<Span>,
+    pub pars: FxHashMap<Span, ParMarks>,
+    /// For each upgrade, the locals that got their values under the read lock.
+    pub upgrades: FxHashMap<Span, Vec<Local>>,
+    /// The assignments in a `share` or `lock` block to a local that outlives it.
+    pub leaving: FxHashSet<(Local, Span)>,
+    /// The lent arguments that are reached through a field of a guarded object.
+    pub guarded_loans: FxHashSet<Local>,
+    /// The temporaries that take an alias of a variable only to end its pristineness, if it has any.
+    pub namings: FxHashSet<Local>,
+}
+
+pub(crate) struct ParMarks {
+    /// The locals that each branch mentions.
+    pub mentioned: Vec<Vec<Local>>,
+    /// Those that more than one does.
+    pub common: BTreeSet<Local>,
+}
+
+impl ParMarks {
+    fn new(mentioned: Vec<Vec<Local>>) -> ParMarks {
+        let mut seen = FxHashSet::default();
+        let common = mentioned.iter().flatten().copied().filter(|&local| !seen.insert(local)).collect();
+        ParMarks { mentioned, common }
+    }
 }
 
 pub(crate) fn lower(
     declarations: &Declarations,
     function: FuncId,
-    typed: typed::Body,
+    typed: &typed::Body,
     errors: &mut Vec<Diagnostic>,
 ) -> (Body, Marks) {
-    let typed::Body { mut variables, changing, root, holes } = typed;
+    let typed::Body { changing, root, holes, holders, .. } = typed;
     let signature = &declarations.functions[function].signature;
-    for variable in variables.values_mut().skip(signature.params.len()) {
-        variable.ty = holes.resolve(&variable.ty);
-    }
+    let mut variables = typed.variables.clone();
+    variables
+        .values_mut()
+        .for_each(|variable| variable.ty = declarations.erase(&holes.resolve(&variable.ty)));
     let mut lowering = Lowering {
         declarations,
         signature,
-        holes: &holes,
-        changing: &changing,
+        holes,
+        changing,
+        holders,
+        holdings: Vec::new(),
+        in_assertion: false,
         graph: Builder::new(variables),
         loops: Vec::new(),
         pins: Pins::default(),
         marks: Marks::default(),
         errors,
     };
-    lowering.emit(&root, Dest::Return);
+    lowering.emit(root, Dest::Return);
     lowering.marks.mentions.sort_unstable();
     (lowering.graph.finish(), lowering.marks)
 }
@@ -84,6 +116,8 @@ enum Bare {
 struct Loop {
     next: BlockId,
     after: BlockId,
+    /// How many blocks that hold something the loop is in.
+    holdings: usize,
 }
 
 struct Lowering<'a> {
@@ -92,15 +126,22 @@ struct Lowering<'a> {
     holes: &'a Holes,
     changing: &'a EntitySet<Local>,
     graph: Builder,
+    holders: &'a FxHashMap<Span, Vec<Local>>,
     loops: Vec<Loop>,
+    holdings: Vec<tasks::Holding>,
+    in_assertion: bool,
     pins: Pins,
     marks: Marks,
     errors: &'a mut Vec<Diagnostic>,
 }
 
 impl Lowering<'_> {
+    fn resolve(&self, ty: &Type) -> Type {
+        self.declarations.erase(&self.holes.resolve(ty))
+    }
+
     fn shape(&self, expr: &typed::Expr) -> Type {
-        self.holes.resolve(&expr.ty).shape()
+        self.resolve(&expr.ty).shape()
     }
 
     fn is_plain(&self, expr: &typed::Expr) -> bool {
@@ -108,6 +149,6 @@ impl Lowering<'_> {
     }
 
     fn resolve_all(&self, types: &[Type]) -> Types {
-        types.iter().map(|ty| self.holes.resolve(ty)).collect()
+        types.iter().map(|ty| self.resolve(ty)).collect()
     }
 }

@@ -1,15 +1,17 @@
-//! The two rules about what the operands of an expression may do to a place that it relies on.
+//! The rules about what one part of an expression may do to a place that another relies on.
 //!
 //! - Once an access has read a place, its later operands do not assign that variable, or consume or
 //!   borrow any part of that path.
 //! - While a call lends a place, its other arguments only read it, what contains it and what it contains.
+//! - A place that one branch of a `par` changes is not mentioned by another.
 //!
-//! Both are about a stretch of the source, whichever way control goes through it. So while such a
+//! All are about a stretch of the source, whichever way control goes through it. So while such a
 //! stretch is being lowered, everything done to a place is recorded, and is then held against the pin.
 
 use crate::declarations::Declarations;
 use crate::{Code, Diagnostic};
-use lolcat_ir::{FieldId, Loan, Local, Span};
+use lolcat_ir::{FieldId, Loan, Local, Modifier, Place, Span};
+use rustc_hash::{FxHashMap, FxHashSet};
 use smallvec::SmallVec;
 use std::ops::Range;
 
@@ -20,12 +22,22 @@ pub(super) struct Path {
     steps: SmallVec<[FieldId; 4]>,
     /// The first step is a claimed field, which is the root's only for as long as it is pristine.
     is_claimed: bool,
+    /// How many steps come before the first field of a guarded object, if there is one.
+    unguarded_steps: Option<usize>,
+    /// The views from that field on, each with what it reads.
+    guarded_views: Vec<(Local, Place)>,
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(super) enum Act {
+    /// It is read, compared, or reached for any other act.
+    Mention,
+    /// A type names a field of it.
+    Name,
     /// It is aliased, or lent to be read.
     Alias,
+    /// It is consumed if it is pristine, or if this thread wins it; no other thread can be using it then.
+    Release,
     Assign,
     Consume,
     Borrow,
@@ -47,12 +59,38 @@ pub(super) struct Pins {
 
 impl Path {
     pub fn of(root: Local) -> Path {
-        Path { root, steps: SmallVec::new(), is_claimed: false }
+        Path {
+            root,
+            steps: SmallVec::new(),
+            is_claimed: false,
+            unguarded_steps: None,
+            guarded_views: Vec::new(),
+        }
     }
 
-    pub fn then(&self, field: FieldId, is_claimed: bool) -> Path {
-        let steps = self.steps.iter().copied().chain([field]).collect();
-        Path { root: self.root, steps, is_claimed: self.is_claimed || is_claimed }
+    pub fn then(&self, field: FieldId, modifier: Option<Modifier>) -> Path {
+        let mut path = self.clone();
+        path.is_claimed |= matches!(modifier, Some(Modifier::Claim(_)));
+        path.unguarded_steps =
+            path.unguarded_steps.or((modifier == Some(Modifier::Guarded)).then_some(path.steps.len()));
+        path.steps.push(field);
+        path
+    }
+
+    /// The path, now that `view` has been read from `place` at its end.
+    pub fn viewed(mut self, view: Local, place: &Place) -> Path {
+        if self.is_guarded() {
+            self.guarded_views.push((view, place.clone()));
+        }
+        self
+    }
+
+    pub fn is_guarded(&self) -> bool {
+        self.unguarded_steps.is_some()
+    }
+
+    pub fn guarded_views(&self) -> &[(Local, Place)] {
+        &self.guarded_views
     }
 
     pub fn starts_at(&self, variable: Local) -> bool {
@@ -78,10 +116,11 @@ impl Pin {
         let is_the_root = path.root == self.path.root && path.steps.is_empty();
         match (act, self.loan) {
             // Through another reference to the object, its claimed field could be claimed.
-            (Act::Alias, _) => is_the_root && self.path.is_claimed,
+            (Act::Mention, _) => false,
+            (Act::Alias | Act::Name, _) => is_the_root && self.path.is_claimed,
             (_, Some(_)) => path.overlaps(&self.path),
             (Act::Assign, None) => is_the_root,
-            (Act::Consume | Act::Borrow, None) => path.leads_to(&self.path),
+            (Act::Consume | Act::Release | Act::Borrow, None) => path.leads_to(&self.path),
         }
     }
 
@@ -91,7 +130,7 @@ impl Pin {
             || earlier.is_disturbed_by(self.act(), &self.path);
         meet.then(|| {
             let (ours, theirs) = (declarations.text(self.span), declarations.text(earlier.span));
-            Diagnostic::new(Code::LendConflict, self.span, format!("`{ours}` and `{theirs}` overlap, so they cannot both be lent to this call"))
+            Diagnostic::new(Code::LendConflict, self.span, if ours == theirs { format!("`{ours}` is lent twice to this call") } else { format!("`{ours}` and `{theirs}` overlap, so they cannot both be lent to this call") })
                 .label(earlier.span, "also lent here")
                 .note("the function may change what it borrows, and counts on having the only way to it")
                 .help("lend places that part at different `var` fields, such as `t.left` and `t.right`; array elements never do")
@@ -132,18 +171,13 @@ impl Pins {
     ) -> Option<Diagnostic> {
         let (act, _, span) =
             self.log[during].iter().find(|(act, path, _)| pin.is_disturbed_by(*act, path))?;
-        let verb = match act {
-            Act::Alias => "makes an alias on the way to",
-            Act::Assign => "changes",
-            Act::Consume => "consumes from",
-            Act::Borrow => "borrows from",
-        };
+        let (verb, text) = (act.verb(), declarations.brief(*span));
         let place = declarations.text(pin.span);
         let error = match pin.loan {
             Some(_) => Diagnostic::new(
                 Code::LendConflict,
                 *span,
-                format!("this {verb} `{place}` while it is lent"),
+                format!("`{text}` {verb} while `{place}` is lent"),
             )
             .label(pin.span, "lent for the whole call")
             .note(
@@ -152,11 +186,76 @@ impl Pins {
             None => Diagnostic::new(
                 Code::DisturbedPlace,
                 *span,
-                format!("this {verb} `{place}` in the middle of an access to it"),
+                format!("`{text}` {verb} in the middle of an access to `{place}`"),
             )
             .label(pin.span, "already read here")
             .note("the access would act on the old value with the rights of the new one"),
         };
         Some(error.help("compute this operand first, in a statement of its own"))
     }
+
+    /// The variables that a part of the record mentions.
+    pub fn roots(&self, during: Range<usize>) -> Vec<Local> {
+        let mut seen = FxHashSet::default();
+        self.log[during].iter().map(|(_, path, _)| path.root).filter(|&root| seen.insert(root)).collect()
+    }
+
+    /// For each variable, the first place that one of these branches changes and another mentions.
+    pub fn races(&self, branches: &[Range<usize>], declarations: &Declarations) -> Vec<Diagnostic> {
+        let mut earlier: FxHashMap<Local, Vec<(Act, Path, Span)>> = FxHashMap::default();
+        let (mut errors, mut reported) = (Vec::new(), FxHashSet::default());
+        for branch in branches {
+            let mut seen = FxHashSet::default();
+            let acts = self.log[branch.clone()].iter().filter(|(act, ..)| *act != Act::Name).map(unguarded);
+            let mut acts: Vec<_> = acts
+                .filter(|(act, path, _)| seen.insert((act.changes(), path.root, path.steps.clone())))
+                .collect();
+            acts.sort_by_key(|(act, ..)| !act.changes());
+            for (act, path, span) in &acts {
+                let meets = |(theirs, other, _): &&(Act, Path, Span)| {
+                    (act.changes() || theirs.changes()) && path.overlaps(other)
+                };
+                let met = earlier.get(&path.root).and_then(|others| others.iter().find(meets));
+                if let Some((theirs, _, other)) = met.filter(|_| reported.insert(path.root)) {
+                    errors.push(race(declarations, (*act, *span), (*theirs, *other)));
+                }
+            }
+            acts.into_iter().for_each(|entry| earlier.entry(entry.1.root).or_default().push(entry));
+        }
+        errors
+    }
+}
+
+impl Act {
+    fn changes(self) -> bool {
+        matches!(self, Act::Assign | Act::Consume | Act::Borrow)
+    }
+
+    fn verb(self) -> &'static str {
+        match self {
+            Act::Mention | Act::Name => "is used",
+            Act::Alias => "is read",
+            Act::Assign => "is changed",
+            Act::Consume | Act::Release => "is consumed",
+            Act::Borrow => "is borrowed",
+        }
+    }
+}
+
+/// Paths through a guarded object are judged by effects alone, so only the way to the object counts.
+fn unguarded((act, path, span): &(Act, Path, Span)) -> (Act, Path, Span) {
+    match path.unguarded_steps {
+        Some(steps) => {
+            (Act::Mention, Path { steps: path.steps[..steps].into(), ..Path::of(path.root) }, *span)
+        }
+        None => (*act, path.clone(), *span),
+    }
+}
+
+fn race(declarations: &Declarations, (act, span): (Act, Span), (theirs, other): (Act, Span)) -> Diagnostic {
+    let (our_text, their_text) = (declarations.brief(span), declarations.brief(other));
+    Diagnostic::new(Code::ParConflict, span, format!("`{our_text}` {} in one branch while `{their_text}` {} in another", act.verb(), theirs.verb()))
+        .label(other, "the other branch, which may run at the same time")
+        .note("two places meet if one is, or leads to, the other; they are independent only where their paths part at different `var` fields")
+        .help("give each branch its own fields or variables, or `share` the object and `lock` it in each branch")
 }

@@ -17,10 +17,12 @@ pub(super) struct Reached {
 impl Reached {
     /// The path to the place itself. The parts of a tuple count as the whole.
     pub fn path(&self) -> Path {
-        match self.place.field() {
-            Some(field) => self.holder.then(field, matches!(self.modifier, Some(Modifier::Claim(_)))),
-            None => self.holder.clone(),
-        }
+        self.place.field().map_or_else(|| self.holder.clone(), |field| self.holder.then(field, self.modifier))
+    }
+
+    /// Whether it is a field that anyone may read, which gives an alias that relies on nothing.
+    pub fn is_shared(&self) -> bool {
+        matches!(self.modifier, Some(Modifier::Val | Modifier::Spec | Modifier::Once))
     }
 }
 
@@ -32,12 +34,41 @@ impl Lowering<'_> {
 
     /// The place that an expression names. Any other expression is computed into a temporary.
     pub(super) fn place(&mut self, expr: &Expr) -> Reached {
+        let reached = self.reach(expr);
+        self.pins.record(Act::Mention, reached.path(), expr.span);
+        reached
+    }
+
+    /// A step on the way to a place. Only where the path ends does it count as mentioned.
+    fn step(&mut self, expr: &Expr) -> (Local, Path) {
+        let reached = self.reach(expr);
+        if reached.is_shared() {
+            self.pins.record(Act::Mention, reached.path(), expr.span);
+        }
+        self.view_of(&reached, expr)
+    }
+
+    /// Naming `x.f` as an owner or a lock ends the pristineness of `x`, so that `f` stays what it is.
+    pub(super) fn name_holders(&mut self, span: Span) {
+        for &holder in self.holders.get(&span).into_iter().flatten() {
+            self.pins.record(Act::Name, Path::of(holder), span);
+            let alias = self.graph.compute(
+                self.graph.local(holder).ty.shape(),
+                Rvalue::Read(Access::Alias, Place::Local(holder)),
+                span,
+            );
+            self.marks.namings.insert(alias);
+        }
+    }
+
+    fn reach(&mut self, expr: &Expr) -> Reached {
+        self.name_holders(expr.span);
         let modifier_in = |this: &Self, base: &Expr, field: FieldId| {
             Some(this.declarations.definitions.modifier(this.holes.shallow(&base.ty).referent()?, field))
         };
         match &expr.kind {
             ExprKind::Field(object, field) => {
-                let (base, holder) = self.view(object);
+                let (base, holder) = self.step(object);
                 Reached {
                     place: Place::Field(base, *field),
                     holder,
@@ -45,8 +76,13 @@ impl Lowering<'_> {
                 }
             }
             ExprKind::Element(array, index) => {
-                let (base, holder) = self.view(array);
+                let (base, holder) = self.step(array);
                 let index = self.pinned(&holder, array.span, |this| this.operand(index));
+                // Through another reference to a guarded object, the index may have moved the array away.
+                for (view, place) in holder.guarded_views() {
+                    let LocalDef { ty, span, .. } = self.graph.local(*view).clone();
+                    self.graph.assign(*view, ty, Rvalue::Read(Access::View, place.clone()), span);
+                }
                 Reached {
                     place: Place::Element(base, index),
                     holder,
@@ -59,7 +95,7 @@ impl Lowering<'_> {
                     parts.insert(0, Part::Component(*index));
                     whole = outer;
                 }
-                let (base, holder) = self.view(whole);
+                let (base, holder) = self.step(whole);
                 Reached { place: Place::Part(base, parts.into()), holder, modifier: None }
             }
             kind => {
@@ -87,9 +123,7 @@ impl Lowering<'_> {
             Rvalue::Read(Access::View, reached.place.clone()),
             expr.span,
         );
-        // A field that anyone may read gives an alias, which relies on nothing.
-        let is_shared = matches!(reached.modifier, Some(Modifier::Val | Modifier::Spec | Modifier::Once));
-        (view, if is_shared { Path::of(view) } else { reached.path() })
+        (view, if reached.is_shared() { Path::of(view) } else { reached.path().viewed(view, &reached.place) })
     }
 
     /// The value, to be compared or measured. No alias is made.
@@ -118,7 +152,7 @@ impl Lowering<'_> {
         let reached = self.place(expr);
         let path = reached.path();
         let is_owned_step = matches!(reached.modifier, Some(Modifier::Var));
-        if is_owned_step && path.starts_at(variable) {
+        if is_owned_step && path.starts_at(variable) && !path.is_guarded() {
             self.pins.record(Act::Borrow, path, expr.span);
             self.graph.assign(
                 variable,

@@ -60,6 +60,8 @@ impl Lowering<'_> {
                 Rvalue::Call(call) => Rvalue::Fork(call),
                 intrinsic => intrinsic,
             },
+            ExprKind::Par { forked, branches } => self.par(*forked, branches, expr, bare),
+            ExprKind::Hold(hold) => self.hold(hold, span, bare),
             ExprKind::Join(handle) => Rvalue::Join(self.operand(handle)),
             ExprKind::Print(pieces) => Rvalue::Print(self.pieces(pieces)),
             ExprKind::Format(pieces) => Rvalue::Format(self.pieces(pieces)),
@@ -124,7 +126,7 @@ impl Lowering<'_> {
             );
             return Rvalue::Const(Constant::Zero);
         }
-        self.pins.record(Act::Consume, reached.path(), span);
+        self.pins.record(Act::Consume, reached.path(), place.span);
         Rvalue::Read(Access::Move, reached.place)
     }
 

@@ -21,26 +21,59 @@ pub(super) enum Destination<'s> {
     Join,
 }
 
-pub(super) fn use_after_consume(name: &str, used: Span, consumed: Span, consumer: &str) -> Diagnostic {
-    let is_contended = consumer.starts_with("CAT") || consumer.starts_with("try");
-    Diagnostic::new(Code::UseAfterConsume, used, format!("`{name}` is used after it was consumed"))
-        .here("nothing is left in it here")
-        .label(consumed, if is_contended { "consumed when this succeeded" } else { "consumed here" })
-        .note("consuming a variable moves its value and all its rights away, and leaves zero")
-        .help(match is_contended {
-            true => format!("read what you need from `{name}` first, or keep an alias with `CAT(…) as p`"),
-            false => format!("use `{name}` before it is consumed, or give it a new value first"),
-        })
-}
-
 impl<'a> Checker<'a> {
-    /// The source at a span, cut short enough to stand in a sentence.
     pub(super) fn text(&self, span: Span) -> Cow<'a, str> {
-        let text = self.declarations.text(span);
-        match text.char_indices().find(|&(index, character)| character == '\n' || index > 40) {
-            Some((end, _)) => format!("{}…", &text[..end]).into(),
-            None => text.into(),
+        self.declarations.brief(span)
+    }
+
+    pub(super) fn use_after_consume(&self, name: &str, used: Span, consumed: Span) -> Diagnostic {
+        let consumer = self.declarations.text(consumed);
+        let (how, help) = match consumer.split_once('(').map(|(word, _)| word.trim_end()) {
+            Some("CAT") => (
+                "consumed when this succeeded",
+                format!("read what you need from `{name}` first, or keep an alias with `CAT(…) as p`"),
+            ),
+            Some("try") => (
+                "consumed when this succeeded",
+                format!("read what you need from `{name}` first, or read the field that it is now in"),
+            ),
+            _ if self.marks.implicit_moves.contains(&consumed) => (
+                "a linear variable that stands bare in a result is consumed, from left to right",
+                format!("take what else you need from `{name}` into a variable first"),
+            ),
+            _ => {
+                ("consumed here", format!("use `{name}` before it is consumed, or give it a new value first"))
+            }
+        };
+        let error =
+            Diagnostic::new(Code::UseAfterConsume, used, format!("`{name}` is used after it was consumed"))
+                .here("nothing is left in it here")
+                .label(consumed, how)
+                .note("consuming a variable moves its value and all its rights away, and leaves zero")
+                .help(help);
+        let is_assigned = used.start < consumed.start && self.span.end <= consumed.start;
+        if is_assigned {
+            error.note("an assignment evaluates its right side first, then its place")
+        } else {
+            error
         }
+    }
+
+    /// The variable that an operand is or consumes, if it is one.
+    fn variable_in(&self, operand: &Operand) -> Option<&'a str> {
+        let text = self.declarations.text(operand.span);
+        let name = text.strip_prefix("consume ").unwrap_or(text).trim();
+        name.chars().all(|letter| letter.is_alphanumeric() || letter == '_').then_some(name)
+    }
+
+    fn with_consume(&self, error: Diagnostic, alias: Span) -> Diagnostic {
+        let source = self.declarations.text(alias);
+        let moved = if self.marks.receivers.contains(&alias) {
+            format!("(consume {source})")
+        } else {
+            format!("consume {source}")
+        };
+        error.help(format!("to move it with all its rights, write `{moved}`")).fix(alias, moved)
     }
 
     fn show(&self, ty: &Type) -> String {
@@ -84,7 +117,17 @@ impl<'a> Checker<'a> {
     ) -> Diagnostic {
         let (name, story) = (self.text(subject.span), &subject.binding.story);
         let field_name = |field| self.definitions().field_name(referent, field);
-        let mut error = error.here(format!("`{name}` has type `{}` here", self.show(subject.ty())));
+        let is_made_here = story.made_at == subject.span;
+        let mut error = error.here(match story.origin {
+            Origin::AliasOfOwner(_) if is_made_here => {
+                format!("this makes an alias, of type `{}`", self.show(subject.ty()))
+            }
+            Origin::Other if is_made_here => {
+                format!("`{name}` has type `{}` here", self.show(subject.ty().unlent()))
+            }
+            _ => format!("`{name}` has type `{}` here", self.show(subject.ty())),
+        });
+        let variable = self.variable_in(subject);
         if story.varies {
             error = error.note("where paths join, a variable keeps the rights that it has on all of them, and the obligations that it has on any");
         }
@@ -98,11 +141,14 @@ impl<'a> Checker<'a> {
             }
             Lack::Pristineness => self.explain_shared(self.with_origin(error, subject), subject),
             Lack::Stability(field) => {
-                let word = format!("{name}.{}", field_name(field));
+                let word = format!("{}.{}", variable.unwrap_or(&name), field_name(field));
                 let error = story.failed_at.iter().fold(self.with_origin(error, subject), |error, &span| {
                     error.label(span, "nothing is learnt where this fails")
                 });
                 error.help(match self.definitions().modifier(referent, field) {
+                    _ if variable.is_none() => {
+                        format!("facts attach only to variables: put `{name}` in one, and test and use that")
+                    }
                     Modifier::Once => {
                         format!("do this only where `isStable({word})` has held, or after `try({word} = …)`")
                     }
@@ -110,13 +156,13 @@ impl<'a> Checker<'a> {
                 })
             }
             Lack::Tentative(field) => {
-                let field = field_name(field);
+                let (field, name) = (field_name(field), variable.unwrap_or("n"));
                 obliged(error, format!("`{field}` becomes tentative here"))
                     .note(format!("`{field}` holds a speculation, but its type says that it owns the object; if others could reach it, that object would have two owners"))
-                    .help(format!("make the speculation true with a link, `CAT(target, {name}.{field}, {name})`, or first assign `{field}` an owner or `null`"))
+                    .help(format!("make the speculation true with a link, `CAT(target, {name}.{field}, {name})`, assign `{field}` an owner or `null` first, or pass it on only as a `pristine` type with `~ {field}`"))
             }
             Lack::Spent(field) => {
-                let field = field_name(field);
+                let (field, name) = (field_name(field), variable.unwrap_or(&name));
                 obliged(error, format!("what `{field}` owned moves on here"))
                     .note(format!("`{field}` still points to an object that is now owned elsewhere; if `{name}` were put back, that object would have two owners"))
                     .help(format!("move the contents into a new object, or pass `{name}` on only as a type with `~ {field}`"))
@@ -129,12 +175,14 @@ impl<'a> Checker<'a> {
         let story = &subject.binding.story;
         let text = match &story.origin {
             _ if story.made_at == subject.span => return error,
-            Origin::Parameter => "it has no more rights than this parameter's type gives",
+            Origin::Parameter => "it starts with this parameter's type",
             Origin::Speculation(_) => "this read is a speculation, which owns nothing",
             Origin::AliasOfOwner(_) => "this makes an alias, which owns nothing",
             Origin::SharedField => "anyone may read this field, so it gives an alias, which owns nothing",
             Origin::New => "made here",
-            Origin::Result => "it has no more rights than this result's type gives",
+            Origin::Matched => "a place is matched where it lies, so this binds an alias, which owns nothing",
+            Origin::Unlocked => "it is shared here",
+            Origin::Result => "it starts with this result's type",
             Origin::Annotation => "converted here to the type that the variable is declared with",
             Origin::Won => "it comes from this operation",
             Origin::Other => "it comes from here",
@@ -157,21 +205,29 @@ impl<'a> Checker<'a> {
             .failed_at
             .iter()
             .fold(error, |error, &span| error.label(span, "this gives nothing where it fails"));
+        let error = if story.varies && story.failed_at.is_some() {
+            error.note("an outcome that is ignored, or kept in a `bool`, teaches nothing: test the operation itself in an `if`")
+        } else {
+            error
+        };
         if subject.ty().rights().is_some_and(|rights| rights.strong.contains(field)) {
-            return error.help(format!("`||` says that nobody owns {thing}: it went to whoever installed the object, who takes it with `CAT(…) => field`"));
+            return error.note("`|| f` flows only into `| f`: it is given up when it is passed on").help(format!("`||` says that nobody owns {thing}: it went to whoever installed the object, who takes it with `CAT(…) => field`"));
         }
         match &story.origin {
             Origin::Speculation(ty) if owns_it(ty) && story.made_at == subject.span => {
                 error.help(format!("`{name}` is a speculation; read it into a variable, and only a successful `CAT` on `{source}` would own {thing}"))
             }
             Origin::Speculation(ty) if owns_it(ty) => error.help(format!("`{name}` is a speculation; only a successful `CAT` on `{source}` would own {thing}")),
-            Origin::AliasOfOwner(ty) if owns_it(ty) => with_consume(error, story.made_at, &source),
+            Origin::AliasOfOwner(ty) if owns_it(ty) => self.with_consume(error, story.made_at),
             Origin::Speculation(ty) | Origin::AliasOfOwner(ty) => {
                 error.help(format!("`{source}` has type `{}`, so it does not own {thing} either; use a reference that does", self.show(ty)))
             }
-            Origin::SharedField => error.help(format!("what `{source}` owns is reached only by unlinking it with a `CAT`; for plain access, make the field `var`")),
+            Origin::SharedField => error.help(format!("`{source}` is open to every thread, so it keeps what it owns; to move that out or reach into it, make it `var`")),
+Origin::Matched => error.help("to move the parts out with all their rights, write `match consume …`"),
+Origin::Parameter if source == "this" => error.help("take the receiver as `read this`, `borrow this` or `consume this`"),
             Origin::Parameter => error.help(format!("give the parameter a type that owns {thing}, or lend it with `borrow` or `read`")),
-            Origin::Annotation => error.help("remove the restriction from the variable's type"),
+            Origin::Unlocked => error.here(format!("`{name}` is `shared` here, and reaches no `var` field")).help(format!("put this inside `lock {name} {{ … }}`, or `lock read {name} {{ … }}`")),
+Origin::Annotation => error.help("remove the restriction from the variable's type"),
             _ => error.help(format!("use a reference that owns {thing}")),
         }
     }
@@ -181,9 +237,9 @@ impl<'a> Checker<'a> {
         match (&story.origin, story.aliased_at) {
             _ if subject.ty().loan().is_some() => error.help("a loan, or a path through a field, is never pristine: do this while the object is new and in a variable"),
             (_, Some(span)) => error.label(span, format!("this alias ends the pristineness of `{name}`")).help("do this before the alias is made"),
-            (Origin::AliasOfOwner(ty), _) if ty.rights().is_some_and(|rights| rights.pristine) => with_consume(error, story.made_at, &self.text(story.made_at)),
+            (Origin::AliasOfOwner(ty), _) if ty.rights().is_some_and(|rights| rights.pristine) => self.with_consume(error, story.made_at),
             (Origin::Parameter, _) => error.help("declare the parameter `pristine`, and pass it a new object"),
-            (Origin::Result, _) => error.help("declare the function's result `pristine`"),
+            (Origin::Result, _) => error.help("declare the function's result `pristine`; a type parameter never is"),
             (Origin::Annotation, _) => error.help("add `pristine` to the variable's type, or leave the type out"),
             _ => error.help("other references to this object may exist; make a new one with `new`"),
         }
@@ -205,7 +261,7 @@ impl<'a> Checker<'a> {
         };
         let (lack, referent) = match mismatch {
             Mismatch::Lacks(lack, referent) => (lack, referent),
-            Mismatch::Scoped => return self.escape(value, &format!("given to {place}, which is not lent")),
+            Mismatch::Scoped => return self.escape(value, &format!("moved into {place}")),
             Mismatch::ReadOnly => return declared(self.read_only(value, value.span, "lent as a `borrow`")),
             Mismatch::NotAPlace => {
                 return declared(Diagnostic::new(
@@ -348,11 +404,17 @@ impl<'a> Checker<'a> {
 
     pub(super) fn once_write(&self, slot: &Slot, value: &Operand) -> Diagnostic {
         let field = self.definitions().field_name(&slot.referent, slot.field);
-        let object = if slot.base.span == self.span { "x".into() } else { self.text(slot.base.span) };
-        let span = if slot.base.span == self.span { value.span } else { self.span };
+        let (span, help) = match slot.base.span == self.span {
+            true => {
+                (value.span, format!("leave `{field}` out of the `new`, and `try` to write it afterwards"))
+            }
+            false => {
+                (self.span, format!("write `try({} = {})`", self.text(self.span), self.text(value.span)))
+            }
+        };
         Diagnostic::new(Code::OnceWrite, span, format!("`{field}` is `once`, so it cannot be assigned"))
             .note("the first `try` writes a `once` field and makes it stable; every later one fails")
-            .help(format!("write `try({object}.{field} = {})`", self.text(value.span)))
+            .help(help)
     }
 
     pub(super) fn once_read(&self, slot: &Slot) -> Diagnostic {
@@ -436,7 +498,7 @@ impl<'a> Checker<'a> {
         let error = Diagnostic::new(
             Code::BorrowCopied,
             value.span,
-            format!("`{name}` is a `borrow`, so it cannot be copied"),
+            format!("`{name}` is a `borrow`, so it cannot be copied, kept or made into an alias"),
         );
         self.with_loan(error, value)
             .note("a `borrow` is the one way to its object, and must not outlive the call")
@@ -467,6 +529,12 @@ impl<'a> Checker<'a> {
         }
     }
 
+    pub(super) fn guarded_lent(&self, value: &Operand) -> Diagnostic {
+        Diagnostic::new(Code::GuardedLent, value.span, format!("`{}` lies in a field of a guarded object, so it cannot be lent", self.text(value.span)))
+        .note("the function could reach the same field through another reference to the object, and move the value away while it is lent")
+        .help("`consume` it into a variable, lend that, and put it back")
+    }
+
     pub(super) fn lent_to_thread(&self, value: &Operand, param: &Type) -> Diagnostic {
         let name = self.text(value.span);
         Diagnostic::new(Code::ScopedEscape, value.span, format!("`{name}` cannot be lent to another thread"))
@@ -476,12 +544,6 @@ impl<'a> Checker<'a> {
                 "let the function take an owner, pass `consume {name}`, and get it back from `join`"
             ))
     }
-}
-
-fn with_consume(error: Diagnostic, alias: Span, source: &str) -> Diagnostic {
-    error
-        .help(format!("to move it with all its rights, write `consume {source}`"))
-        .fix(Span { end: alias.start, ..alias }, "consume ")
 }
 
 fn invariance(error: Diagnostic) -> Diagnostic {

@@ -1,6 +1,6 @@
 //! When a value flows into a type, and when a place can be lent as one.
 
-use lolcat_ir::{FieldId, FieldSet, Loan, Referent, Rights, Type};
+use lolcat_ir::{Definitions, FieldId, FieldSet, Loan, Referent, Rights, Type};
 
 /// What a reference would need for an operation to be allowed.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -45,7 +45,13 @@ pub(super) fn flows(from: &Type, to: &Type) -> Result<(), Mismatch> {
 }
 
 /// Whether a place of type `from` can be lent as `loan to`.
-pub(super) fn lends(from: &Type, loan: Loan, to: &Type) -> Result<(), Mismatch> {
+pub(super) fn lends(definitions: &Definitions, from: &Type, loan: Loan, to: &Type) -> Result<(), Mismatch> {
+    // Whoever locks a `shared` value borrows it.
+    if let (Some(from), Some(to), Some(_), Loan::Read) =
+        (definitions.shared_value(from), definitions.shared_value(to), from.rights(), loan)
+    {
+        return lends(definitions, from, Loan::Borrow, to);
+    }
     match (from.loan(), loan) {
         (Some(Loan::Glance), _) => return Err(Mismatch::NotAPlace),
         (Some(Loan::Read), Loan::Borrow) => return Err(Mismatch::ReadOnly),

@@ -15,6 +15,7 @@
 //! | `places` | reading, moving and writing |
 //! | `contended` | the needs and the effects of `CAT`, `try`, `fix` and `isStable` |
 //! | `values` | calls, new objects, tuples and variants |
+//! | `tasks` | `par`, `share` and `lock` |
 //! | `type_arguments` | the restrictions of inferred type arguments |
 //! | `explain` | the words for how a reference came to lack a right |
 
@@ -23,6 +24,7 @@ mod explain;
 mod flow;
 mod places;
 mod state;
+mod tasks;
 mod type_arguments;
 mod values;
 
@@ -31,19 +33,20 @@ use crate::lower::Marks;
 use crate::{Code, Diagnostic};
 use cranelift_entity::{EntityRef, PrimaryMap, SecondaryMap};
 use lolcat_ir::*;
-use rustc_hash::FxHashSet;
+use rustc_hash::{FxHashMap, FxHashSet};
 use smallvec::{SmallVec, smallvec};
 use state::{Binding, Origin, State, Status, Story};
 use std::collections::BTreeSet;
 
-/// Checks a body whose blocks are numbered in the order of the source, and fills in its types.
+/// Checks a body whose blocks are numbered in the order of the source, and fills in its types. Gives
+/// the places where a guarded object is named while it is pristine, so that touching it has no effect.
 pub(crate) fn check(
     declarations: &Declarations,
     function: FuncId,
     body: &mut Body,
     marks: &Marks,
     errors: &mut Vec<Diagnostic>,
-) {
+) -> FxHashSet<Span> {
     let mut incoming: SecondaryMap<BlockId, SmallVec<[(BlockId, usize); 2]>> = SecondaryMap::new();
     for (block, data) in &body.blocks {
         data.exit
@@ -57,7 +60,15 @@ pub(crate) fn check(
     while let Some(block) = waiting.pop_first() {
         let arrived = |&(source, edge): &(BlockId, usize)| Some(&visits[source].as_ref()?.exits[edge]);
         let edges: Vec<&State> = incoming[block].iter().filter_map(arrived).collect();
-        let mut entry = state::join_all(&edges).unwrap_or_else(|| parameters(declarations, function, body));
+        let par = incoming[block]
+            .first()
+            .map(|&(source, _)| &body.blocks[source])
+            .filter(|start| matches!(start.exit, Exit::Par { after, .. } if after == block));
+        let entry = match par.and_then(|start| marks.pars.get(&start.exit_span)) {
+            Some(par) => tasks::after_branches(par, &edges),
+            None => state::join_all(&edges),
+        };
+        let mut entry = entry.unwrap_or_else(|| parameters(declarations, function, body));
         // A loop's head keeps what it has been told, so its state only descends, and the analysis ends.
         let is_loop_head = incoming[block].iter().any(|&(source, _)| source >= block);
         if let Some(last) = visits[block].as_ref().filter(|_| is_loop_head) {
@@ -75,23 +86,34 @@ pub(crate) fn check(
             marks,
             state: entry.clone(),
             errors: Vec::new(),
+            guarded: Vec::new(),
             span: checked.exit_span,
         };
         checked.insts.iter_mut().for_each(|inst| checker.instruction(inst));
         let exits = checker.exit(&mut checked.exit, checked.exit_span);
         waiting.extend(checked.exit.successors());
-        visits[block] = Some(Visit { entry, exits, checked, errors: checker.errors });
+        visits[block] =
+            Some(Visit { entry, exits, checked, errors: checker.errors, guarded: checker.guarded });
     }
 
-    let mut reported_consumes = FxHashSet::default();
+    // One consume is one mistake, and it may have been reported as disturbing an access or a loan.
+    let disturbs = |error: &&Diagnostic| matches!(error.code, Code::DisturbedPlace | Code::LendConflict);
+    let mut reported_consumes: FxHashSet<u32> =
+        errors.iter().filter(disturbs).map(|error| error.primary.span.end).collect();
+    let mut guarded = FxHashMap::default();
     for block in body.blocks.keys() {
         let Some(visit) = visits[block].take() else { continue };
         body.blocks[block] = visit.checked;
         let is_news = |error: &Diagnostic| {
-            error.code != Code::UseAfterConsume || reported_consumes.insert(error.secondary[0].span)
+            error.code != Code::UseAfterConsume || reported_consumes.insert(error.secondary[0].span.end)
         };
         errors.extend(visit.errors.into_iter().filter(is_news));
+        visit
+            .guarded
+            .into_iter()
+            .for_each(|(span, is_pristine)| *guarded.entry(span).or_insert(true) &= is_pristine);
     }
+    guarded.into_iter().filter(|(_, is_pristine)| *is_pristine).map(|(span, _)| span).collect()
 }
 
 #[derive(Clone)]
@@ -100,6 +122,7 @@ struct Visit {
     /// The state on each edge out of the block.
     exits: SmallVec<[State; 2]>,
     checked: Block,
+    guarded: Vec<(Span, bool)>,
     errors: Vec<Diagnostic>,
 }
 
@@ -127,6 +150,8 @@ struct Checker<'a> {
     marks: &'a Marks,
     state: State,
     errors: Vec<Diagnostic>,
+    /// Where a guarded object is named to reach its field, and whether it is pristine there.
+    guarded: Vec<(Span, bool)>,
     /// Of the instruction being checked.
     span: Span,
 }
@@ -140,6 +165,12 @@ impl<'a> Checker<'a> {
         self.span = inst.span;
         match &mut inst.kind {
             InstKind::Assign { dest, ty, value } => {
+                if let Rvalue::Read(_, Place::Local(holder)) = value
+                    && self.marks.namings.contains(dest)
+                    && !self.is_pristine(*holder)
+                {
+                    *value = Rvalue::Const(Constant::Zero);
+                }
                 let binding = self.evaluate(value, ty);
                 *ty = binding.ty.clone();
                 self.define(*dest, binding);
@@ -160,7 +191,8 @@ impl<'a> Checker<'a> {
                 let result = Binding::new(self.call(call, false), Story::new(Origin::Result, span));
                 self.require_result(&Operand { binding: result, span });
             }
-            Exit::Par { .. } | Exit::EndBranch(_) => {}
+            Exit::Par { .. } => self.start_branches(),
+            Exit::EndBranch(_) => {}
             Exit::Jump(_) | Exit::Branch { .. } | Exit::Trap(..) | Exit::Halt(_) | Exit::Unreachable => {}
         }
         smallvec![self.state.clone(); exit.successors().len()]
@@ -174,7 +206,8 @@ impl<'a> Checker<'a> {
         let name = self.declarations.text(def.span);
         let error = match &binding.status {
             Status::Live | Status::Null => return Operand { binding, span },
-            Status::Consumed(at) => explain::use_after_consume(name, span, *at, self.declarations.text(*at)),
+            Status::Consumed(at) => self.use_after_consume(name, span, *at),
+            Status::Dead(upgrade) => self.dead_after_upgrade(span, *upgrade),
             Status::Conflicted(other) => self.conflicting_arguments(span, &binding.ty, other),
         };
         self.errors.push(error);
@@ -193,6 +226,10 @@ impl<'a> Checker<'a> {
     fn define(&mut self, local: Local, mut binding: Binding) {
         if !is_tracked(&binding.ty) {
             return self.state.remove(local);
+        }
+        if binding.ty.loan().is_some() && self.marks.leaving.contains(&(local, self.span)) {
+            self.errors.push(self.leaves_block(&binding));
+            binding = Binding::new(binding.ty.shape(), binding.story);
         }
         // A variable keeps its struct, and the type arguments are part of that.
         if let Some(old) = self.state.get(local).filter(|_| self.locals[local].name.is_some()) {
@@ -226,8 +263,19 @@ impl<'a> Checker<'a> {
         match (&self.locals[local].name, &old.status) {
             (None, _) => self.state.remove(local),
             (_, Status::Consumed(_)) => {}
+            // What an `assert` tests may fail, as far as the language says, and the variable is then intact.
+            _ if self.marks.asserted.contains(&self.span) => {
+                self.state.insert(local, Binding::new(old.ty.shape(), old.story))
+            }
             _ => self.state.insert(local, Binding { status: Status::Consumed(self.span), ..old }),
         }
+    }
+
+    fn is_pristine(&self, local: Local) -> bool {
+        let is_pristine = |binding: &Binding| {
+            binding.ty.loan().is_none() && binding.ty.rights().is_some_and(|rights| rights.pristine)
+        };
+        self.state.get(local).is_some_and(|binding| binding.status == Status::Live && is_pristine(binding))
     }
 
     /// The state leaves out the locals that it does not track, unless they have been consumed.

@@ -105,7 +105,12 @@ impl Checker<'_> {
                 }
                 self.end_pristineness(local, path);
                 let alias = self.alias_of(&ty, is_linear);
-                if is_linear && self.locals[local].name.is_some() {
+                if self.marks.implicit_moves.contains(&self.span)
+                    && !path.is_empty()
+                    && self.definitions().is_linear(&ty)
+                {
+                    self.made(alias, Origin::Matched)
+                } else if is_linear && self.locals[local].name.is_some() {
                     self.made(alias, Origin::AliasOfOwner(ty))
                 } else {
                     inherited(alias)
@@ -126,7 +131,12 @@ impl Checker<'_> {
         let is_linear = self.definitions().is_linear(&slot.ty);
         match slot.modifier {
             Modifier::Var => self.require_owned(slot, access == Access::Move),
-            Modifier::Claim(_) if is_linear || access == Access::Move => self.require_unclaimed(slot),
+            Modifier::Guarded => self.guarded.push((slot.base.span, slot.is_pristine())),
+            Modifier::Claim(_) if (is_linear || access == Access::Move) && !slot.is_pristine() => {
+                self.errors.push(self.claimed(slot));
+                return self.made(slot.ty.clone(), Origin::Other);
+            }
+            Modifier::Claim(_) if access == Access::Move => {}
             _ if access == Access::Move => {
                 self.errors.push(self.not_consumable(slot));
                 return self.made(slot.ty.shape(), Origin::Other);
@@ -136,8 +146,9 @@ impl Checker<'_> {
             }
             _ => {}
         }
-        let is_owned = is_linear && matches!(slot.modifier, Modifier::Var | Modifier::Claim(_));
-        let is_read_only = slot.base.ty().loan() == Some(Loan::Read);
+        let is_owned =
+            is_linear && matches!(slot.modifier, Modifier::Var | Modifier::Guarded | Modifier::Claim(_));
+        let is_read_only = slot.base.ty().loan() == Some(Loan::Read) && slot.modifier != Modifier::Guarded;
         let full = slot.ty.clone();
         let ty = match access {
             Access::Move => full,
@@ -149,6 +160,7 @@ impl Checker<'_> {
             Access::View | Access::Alias => self.alias_of(&full, is_owned),
         };
         let origin = match slot.modifier {
+            _ if self.definitions().shared_value(slot.base.ty()).is_some() => Origin::Unlocked,
             Modifier::Spec => Origin::Speculation(slot.ty.clone()),
             Modifier::Val | Modifier::Once => Origin::SharedField,
             _ if is_owned && is_read_only => return Binding::new(ty, slot.base.binding.story.clone()),
@@ -164,12 +176,6 @@ impl Checker<'_> {
             self.errors.push(self.not_owned(slot));
         } else if changes_it && slot.base.ty().loan() == Some(Loan::Read) {
             self.errors.push(self.read_only(&slot.base, self.span, "changed"));
-        }
-    }
-
-    fn require_unclaimed(&mut self, slot: &Slot) {
-        if !slot.is_pristine() {
-            self.errors.push(self.claimed(slot));
         }
     }
 
@@ -218,8 +224,9 @@ impl Checker<'_> {
     pub(super) fn write(&mut self, slot: &Slot, value: &Operand) -> Option<bool> {
         match slot.modifier {
             Modifier::Var => self.require_owned(slot, true),
-            Modifier::Claim(_) => self.require_unclaimed(slot),
-            Modifier::Guarded => {}
+            Modifier::Claim(_) if !slot.is_pristine() => self.errors.push(self.claimed(slot)),
+            Modifier::Claim(_) => {}
+            Modifier::Guarded => self.guarded.push((slot.base.span, slot.is_pristine())),
             Modifier::Spec if slot.ty.is_plain() => {}
             Modifier::Once => {
                 self.errors.push(self.once_write(slot, value));
@@ -265,7 +272,7 @@ pub(super) fn record_write(binding: &mut Binding, field: FieldId, is_tentative: 
     }
 }
 
-fn tentative_field(ty: &Type) -> Option<(&Referent, FieldId)> {
+pub(super) fn tentative_field(ty: &Type) -> Option<(&Referent, FieldId)> {
     match ty {
         Type::Tuple(components) => components.iter().find_map(tentative_field),
         _ => Some((ty.referent()?, ty.rights()?.tentative.first()?)),

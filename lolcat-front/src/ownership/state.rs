@@ -21,6 +21,8 @@ pub(super) enum Status {
     Consumed(Span),
     /// On another path it has this type, whose type arguments differ.
     Conflicted(Type),
+    /// It is a `read` value, and on some path its lock has been upgraded here.
+    Dead(Span),
 }
 
 /// How a reference came to have its type. Only messages depend on it.
@@ -47,6 +49,10 @@ pub(super) enum Origin {
     AliasOfOwner(Type),
     /// A read of a field that cannot hand its contents over.
     SharedField,
+    /// A variable of a pattern that matched in place.
+    Matched,
+    /// What a `shared` value stands for.
+    Unlocked,
     New,
     Result,
     Annotation,
@@ -102,6 +108,7 @@ fn join_bindings(ours: &Binding, theirs: &Binding) -> Option<Binding> {
         Status::Null => 1,
         Status::Live => 2,
         Status::Conflicted(_) => 3,
+        Status::Dead(_) => 4,
     };
     if constraint(ours) != constraint(theirs) || !matches!(ours.status, Status::Live | Status::Null) {
         return (constraint(ours) < constraint(theirs)).then(|| theirs.clone());

@@ -69,7 +69,9 @@ impl Evidence<'_> {
             .find(|(_, it)| declared.referent() == Some(&Referent::Param(**it)))
         else {
             if declared.same_constructor(actual) {
-                let is_exact = is_exact || !matches!(declared, Type::Tuple(_));
+                let is_value = matches!(declared, Type::Tuple(_))
+                    || self.declarations.definitions.shared_value(declared).is_some();
+                let is_exact = is_exact || !is_value;
                 declared
                     .children()
                     .zip(actual.children())

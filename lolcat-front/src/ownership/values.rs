@@ -29,6 +29,8 @@ impl Checker<'_> {
             Rvalue::Fork(call) => {
                 (self.definitions().owner(Referent::Thread(self.call(call, true).into())), Origin::Other)
             }
+            Rvalue::Share(source) => (self.share(*source), Origin::Other),
+            Rvalue::Lock(op, key) => return self.lock(*op, *key),
             Rvalue::Join(handle) => (self.join(*handle), Origin::Result),
             Rvalue::Intrinsic(intrinsic, args) => {
                 let (signature, operands) = (intrinsic.signature(), self.operands(args));
@@ -48,8 +50,6 @@ impl Checker<'_> {
             | Rvalue::Binary(..)
             | Rvalue::Len(_)
             | Rvalue::Parallel { .. }
-            | Rvalue::Share(_)
-            | Rvalue::Lock(..)
             | Rvalue::Print(_)
             | Rvalue::Format(_) => (shape.clone(), Origin::Other),
         };
@@ -80,7 +80,9 @@ impl Checker<'_> {
         match annotation.loan() {
             None => self.require_flow(&initial, annotation, Destination::Variable),
             Some(Loan::Read) if is_null || initial.ty().loan() == Some(Loan::Read) => {
-                if let Err(mismatch) = flow::lends(initial.ty(), Loan::Read, annotation.unlent()) {
+                if let Err(mismatch) =
+                    flow::lends(self.definitions(), initial.ty(), Loan::Read, annotation.unlent())
+                {
                     self.errors.push(self.mismatch(mismatch, &initial, annotation, Destination::Variable));
                 }
             }
@@ -213,7 +215,10 @@ impl Checker<'_> {
             };
             if is_forked {
                 self.errors.push(self.lent_to_thread(operand, param));
-            } else if let Err(mismatch) = flow::lends(operand.ty(), loan, param.unlent()) {
+            } else if operand.ty().loan().is_some() && self.marks.guarded_loans.contains(&args[position]) {
+                self.errors.push(self.guarded_lent(operand));
+            } else if let Err(mismatch) = flow::lends(self.definitions(), operand.ty(), loan, param.unlent())
+            {
                 self.errors.push(self.mismatch(mismatch, operand, param, destination));
             } else if matches!(operand.ty(), Type::Tuple(_)) {
                 // The function can take aliases of a lent tuple's components.

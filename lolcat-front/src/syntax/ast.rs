@@ -8,6 +8,8 @@ pub(crate) struct Module {
     pub items: Vec<Item>,
     /// The names in text that could not be parsed. Any of them may have been declared there.
     pub unparsed_names: Vec<Name>,
+    /// It has an owner parameter, or a clause about owners or effects.
+    pub uses_owners: bool,
 }
 
 #[derive(Clone, Debug)]
@@ -100,12 +102,16 @@ pub(crate) struct Const {
 #[derive(Debug)]
 pub(crate) struct Function {
     pub linkage: lolcat_ir::Linkage,
+    pub is_test: bool,
     pub name: Ident,
     pub generics: Vec<GenericParam>,
     pub params: Vec<Param>,
     pub result: Option<Type>,
     /// `where V : Copy`
     pub bounds: Vec<GenericParam>,
+    /// `where T inside k`
+    pub containments: Vec<(Ident, Path)>,
+    pub effects: Option<Vec<Effect>>,
     pub body: Option<Block>,
     /// The body has a syntax error, so what is left of it proves nothing.
     pub is_broken: bool,
@@ -113,8 +119,31 @@ pub(crate) struct Function {
 
 #[derive(Debug)]
 pub(crate) struct GenericParam {
+    pub is_owner: bool,
     pub name: Ident,
     pub bounds: Vec<NamedType>,
+}
+
+/// `guard :: … :: read region`
+#[derive(Debug)]
+pub(crate) struct Effect {
+    pub guards: Vec<Guard>,
+    pub writes: bool,
+    pub region: Region,
+}
+
+#[derive(Debug)]
+pub(crate) struct Guard {
+    /// It is written in brackets.
+    pub is_structural: bool,
+    pub key: Region,
+}
+
+/// `path+depth`
+#[derive(Debug)]
+pub(crate) struct Region {
+    pub path: Path,
+    pub depth: u32,
 }
 
 #[derive(Debug)]
@@ -146,7 +175,8 @@ pub(crate) enum TypeKind {
     Named(NamedType),
     Tuple(Vec<Type>),
     Array(Modifier, Box<Type>),
-    Function { params: Vec<Type>, result: Option<Box<Type>> },
+    Function { params: Vec<(Option<Ident>, Type)>, result: Option<Box<Type>>, effects: Vec<Effect> },
+    Shared(Box<Type>),
     Lent(Loan, Box<Type>),
     Restricted { pristine: bool, base: Box<Type>, restrictions: Vec<Restriction> },
 }
@@ -255,6 +285,17 @@ pub(crate) enum ExprKind {
         body: Block,
     },
     Match(Box<Expr>, Vec<(Pattern, Expr)>),
+    Par {
+        forked: bool,
+        branches: Vec<Block>,
+    },
+    Share(Ident, Block),
+    Lock {
+        reads: bool,
+        variable: Ident,
+        body: Block,
+    },
+    Sync(Box<Expr>, Block),
     Break,
     Continue,
     Return(Option<Box<Expr>>),

@@ -140,7 +140,7 @@ impl<'a> Reader<'a> {
             parse_type(cursor, scope)
         })?;
         cursor.expect(":")?;
-        let signature = Signature { params, result: parse_type(cursor, scope)? };
+        let signature = Signature::new(params, parse_type(cursor, scope)?);
         if cursor.eat("{") {
             if named.len() != signature.params.len() {
                 return Err(cursor.error("a function with a body names its parameters"));

@@ -108,7 +108,7 @@ impl TypeParser<'_> {
         if cursor.eat("def") {
             let params = cursor.bracketed(PARENTHESES, |cursor| inner.ty(cursor))?;
             cursor.expect(":")?;
-            return Ok(Type::Function(Arc::new(Signature { params, result: inner.ty(cursor)? })));
+            return Ok(Type::Function(Arc::new(Signature::new(params, inner.ty(cursor)?))));
         }
         let pristine = cursor.eat("pristine");
         let unrestricted = inner.unrestricted(cursor)?;

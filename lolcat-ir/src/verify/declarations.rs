@@ -86,6 +86,7 @@ impl<'a> Scope<'a> {
     pub fn check_type(self, ty: &Type) -> Checked {
         let Definitions { structs, enums, .. } = self.definitions;
         match ty {
+            Type::Phantom(..) => return Err("an owner or an effect was not erased".into()),
             Type::Hole(_) => return Err("a type was left to be inferred".into()),
             Type::Enum(id, args) => check_arity(enums.get(*id).map(|def| &*def.params), args)?,
             Type::Ref(Referent::Struct(id, args), _) => {

@@ -69,11 +69,55 @@ impl Parser<'_> {
 
     pub(super) fn at_block_expression(&self) -> bool {
         matches!(self.kind(), Kind::LeftBrace | Kind::If | Kind::While | Kind::For | Kind::Match)
+            || self.at_task_or_lock()
+    }
+
+    /// These words are ordinary names anywhere else.
+    fn at_task_or_lock(&self) -> bool {
+        match (self.word(0), self.token(1).kind) {
+            ("par", Kind::LeftBrace) => !self.variables.contains("par"),
+            ("par", Kind::Fork) | ("share" | "lock" | "sync", Kind::Name | Kind::This) => true,
+            _ => false,
+        }
+    }
+
+    fn task_or_lock(&mut self) -> Parsed<ExprKind> {
+        let word = self.word(0);
+        self.bump();
+        if word == "sync" {
+            return Ok(ExprKind::Sync(Box::new(self.expression()?), self.block()?));
+        }
+        if word == "par" {
+            let forked = self.eat(Kind::Fork);
+            let mut branches = vec![self.block()?];
+            while self.token(1).kind == Kind::LeftBrace && self.eat_word("and") {
+                branches.push(self.block()?);
+            }
+            if branches.len() == 1 {
+                return Err(self.unexpected("`and` and another branch"));
+            }
+            return Ok(ExprKind::Par { forked, branches });
+        }
+        let reads =
+            word == "lock" && matches!(self.token(1).kind, Kind::Name | Kind::This) && self.eat_word("read");
+        let variable = self.take_ident();
+        if matches!(self.kind(), Kind::Dot | Kind::LeftBracket) {
+            return Err(
+                self.fail(self.expectation("`{`").note(format!("`{word}` takes a variable, not a path")))
+            );
+        }
+        let body = self.block()?;
+        Ok(if word == "lock" {
+            ExprKind::Lock { reads, variable, body }
+        } else {
+            ExprKind::Share(variable, body)
+        })
     }
 
     pub(super) fn block_expression(&mut self) -> Parsed<Expr> {
         let start = self.span();
         let kind = match self.kind() {
+            Kind::Name => self.task_or_lock()?,
             Kind::If => self.if_chain()?,
             Kind::For => self.for_loop()?,
             Kind::Match => self.match_expression()?,

@@ -95,16 +95,7 @@ impl Parser<'_> {
             Literal::String(name) => name,
             _ => "".into(),
         };
-        let mut function = Function {
-            linkage: Linkage::Internal,
-            name: Ident { name, span },
-            generics: Vec::new(),
-            params: Vec::new(),
-            result: None,
-            bounds: Vec::new(),
-            body: None,
-            is_broken: false,
-        };
+        let mut function = Function { is_test: true, ..bare_function(Ident { name, span }) };
         self.function_body(&mut function)?;
         Ok(function)
     }
@@ -241,14 +232,23 @@ impl Parser<'_> {
             self.fail(self.expectation("`:`").help("write the result type after `:`").fix(self.span(), ":"));
         }
         let result = (self.eat(Kind::Colon) || self.eat(Kind::ThinArrow)).then(|| self.ty()).transpose()?;
-        let mut bounds = Vec::new();
-        if self.eat_word("where") {
-            while bounds.is_empty() || self.eat(Kind::Comma) && self.at(Kind::Name) {
-                bounds.push(self.generic_param()?);
-            }
-        }
         let mut function =
-            Function { linkage, name, generics, params, result, bounds, body: None, is_broken: false };
+            Function { linkage, generics, params, result, effects: self.effects()?, ..bare_function(name) };
+        let mut has_clause = self.eat_word("where");
+        while has_clause {
+            if self.word(1) == "inside" {
+                let param = self.ident("a type parameter")?;
+                self.bump();
+                self.uses_owners = true;
+                function.containments.push((param, self.path("an owner")?));
+            } else {
+                function.bounds.push(self.generic_param()?);
+            }
+            has_clause = self.eat(Kind::Comma) && self.at(Kind::Name);
+        }
+        if function.effects.is_none() {
+            function.effects = self.effects()?;
+        }
         if has_body {
             self.function_body(&mut function)?;
         } else {
@@ -298,7 +298,9 @@ impl Parser<'_> {
     }
 
     fn generic_param(&mut self) -> Parsed<GenericParam> {
-        Ok(GenericParam { name: self.ident("a type parameter")?, bounds: self.bounds()? })
+        let is_owner = self.token(1).kind == Kind::Name && self.eat_word("owner");
+        self.uses_owners |= is_owner;
+        Ok(GenericParam { is_owner, name: self.ident("a type parameter")?, bounds: self.bounds()? })
     }
 
     /// `: A + B<T>`, if it is there.
@@ -308,5 +310,21 @@ impl Parser<'_> {
             bounds.push(self.named_type("a trait")?);
         }
         Ok(bounds)
+    }
+}
+
+fn bare_function(name: Ident) -> Function {
+    Function {
+        linkage: Linkage::Internal,
+        is_test: false,
+        name,
+        generics: Vec::new(),
+        params: Vec::new(),
+        result: None,
+        bounds: Vec::new(),
+        containments: Vec::new(),
+        effects: None,
+        body: None,
+        is_broken: false,
     }
 }

@@ -4,6 +4,7 @@
 //! then skips to where the next one can start.
 
 mod control;
+mod effects;
 mod expressions;
 mod items;
 mod patterns;
@@ -33,9 +34,10 @@ pub(crate) fn parse(file: FileId, text: &str) -> (Module, Vec<Diagnostic>) {
         longest_path: 0,
         variables: FxHashSet::default(),
         unparsed_names: Vec::new(),
+        uses_owners: false,
     };
     let items = parser.items();
-    (Module { items, unparsed_names: parser.unparsed_names }, parser.errors)
+    (Module { items, unparsed_names: parser.unparsed_names, uses_owners: parser.uses_owners }, parser.errors)
 }
 
 /// The error has been reported.
@@ -58,6 +60,7 @@ struct Parser<'a> {
     /// The variables of the current function so far, which tell comparisons from type arguments.
     variables: FxHashSet<Name>,
     unparsed_names: Vec<Name>,
+    uses_owners: bool,
 }
 
 impl<'a> Parser<'a> {

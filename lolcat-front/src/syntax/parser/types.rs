@@ -13,16 +13,14 @@ impl Parser<'_> {
     pub(super) fn ty(&mut self) -> Parsed<Type> {
         self.nested(|parser| {
             let start = parser.span();
-            let loan = match parser.word(0) {
-                "borrow" => Loan::Borrow,
-                "read" => Loan::Read,
+            let wrap: fn(Box<Type>) -> TypeKind = match parser.word(0) {
+                "borrow" if parser.type_follows() => |inner| TypeKind::Lent(Loan::Borrow, inner),
+                "read" if parser.type_follows() => |inner| TypeKind::Lent(Loan::Read, inner),
+                "shared" if parser.type_follows() => TypeKind::Shared,
                 _ => return parser.restricted_type(),
             };
-            if !parser.type_follows() {
-                return parser.restricted_type();
-            }
             parser.bump();
-            let kind = TypeKind::Lent(loan, Box::new(parser.restricted_type()?));
+            let kind = wrap(Box::new(parser.restricted_type()?));
             Ok(Type { kind, span: parser.since(start) })
         })
     }
@@ -76,14 +74,19 @@ impl Parser<'_> {
     fn function_type(&mut self) -> Parsed<TypeKind> {
         self.expect(Kind::LeftParen, "`(`")?;
         let params = self.list(Kind::RightParen, |parser| {
-            if parser.at(Kind::Name) && parser.token(1).kind == Kind::Colon {
-                parser.bump();
+            let name =
+                (parser.at(Kind::Name) && parser.token(1).kind == Kind::Colon).then(|| parser.take_ident());
+            if name.is_some() {
                 parser.bump();
             }
-            parser.ty()
+            Ok((name, parser.ty()?))
         })?;
         let result = self.eat(Kind::Colon).then(|| self.ty()).transpose()?;
-        Ok(TypeKind::Function { params, result: result.map(Box::new) })
+        Ok(TypeKind::Function {
+            params,
+            result: result.map(Box::new),
+            effects: self.effects()?.unwrap_or_default(),
+        })
     }
 
     pub(super) fn named_type(&mut self, expected: &str) -> Parsed<NamedType> {

@@ -78,7 +78,7 @@ pub fn check_written(definitions: &Definitions, ty: &Type, position: Position) -
             check_rights(rights.as_ref().ok_or("a written type cannot leave its rights open")?, position)?;
             check_referent(definitions, referent)
         }
-        Type::Int | Type::Float | Type::Bool | Type::String | Type::Hole(_) => Ok(()),
+        Type::Int | Type::Float | Type::Bool | Type::String | Type::Hole(_) | Type::Phantom(..) => Ok(()),
     }
 }
 

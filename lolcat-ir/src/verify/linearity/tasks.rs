@@ -120,7 +120,7 @@ impl Checker<'_> {
         self.new_referent(claimed)?;
         let value = self.definitions.shared_value(claimed).expect("shapes are checked first");
         let params = vec![Type::lent(Loan::Borrow, value.clone())];
-        self.apply(&Signature { params, result: Type::lent(Loan::Read, claimed.clone()) }, &[variable])
+        self.apply(&Signature::new(params, Type::lent(Loan::Read, claimed.clone())), &[variable])
     }
 
     pub(super) fn lock(&mut self, op: LockOp, operand: Local) -> Derived<Type> {

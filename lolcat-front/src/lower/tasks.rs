@@ -1,0 +1,164 @@
+//! `par`, and the blocks that hold a loan or a lock: `share`, `lock` and `sync`.
+
+use super::pins::{Act, Path};
+use super::{Bare, Dest, Lowering, ParMarks};
+use crate::typed::{Expr, Hold, HoldKind};
+use cranelift_entity::EntityRef;
+use lolcat_ir::*;
+
+/// A `share`, `lock` or `sync` block that the current expression is in.
+#[derive(Clone, Copy)]
+pub(super) struct Holding {
+    release: Option<Release>,
+    /// The body of the innermost `share` or `lock`, which no scoped value leaves.
+    scope: Option<Span>,
+    /// The variable that a `lock` declares, and the first temporary made under it.
+    locked: Option<(Local, Local)>,
+}
+
+#[derive(Clone, Copy)]
+struct Release {
+    op: LockOp,
+    key: Local,
+    /// A `bool` that says that the key is `local`, and was never taken.
+    is_local: Option<Local>,
+    span: Span,
+}
+
+impl Lowering<'_> {
+    pub(super) fn par(&mut self, forked: bool, branches: &[Expr], whole: &Expr, bare: Bare) -> Rvalue {
+        let (span, gives_values) = (whole.span, !self.shape(whole).is_void());
+        let entries: Vec<BlockId> = branches.iter().map(|_| self.graph.new_block()).collect();
+        let after = self.graph.new_block();
+        self.graph.end(Exit::Par { forked, branches: entries.clone(), after }, span);
+
+        self.pins.open();
+        let (mut values, mut stretches, mut all_end) = (Vec::new(), Vec::new(), true);
+        for (branch, entry) in branches.iter().zip(entries) {
+            self.graph.enter(entry);
+            let start = self.pins.now();
+            match gives_values {
+                true => values.push(self.value(branch, bare)),
+                false => self.emit(branch, Dest::Drop),
+            }
+            stretches.push(start..self.pins.now());
+            all_end &= self.graph.is_reachable();
+            self.graph.end(Exit::EndBranch(after), span);
+        }
+        self.errors.extend(self.pins.races(&stretches, self.declarations));
+        let mut mentioned: Vec<Vec<Local>> =
+            stretches.into_iter().map(|stretch| self.pins.roots(stretch)).collect();
+        mentioned.iter_mut().zip(&values).for_each(|(locals, &value)| locals.push(value));
+        self.marks.pars.insert(span, ParMarks::new(mentioned));
+        self.pins.close();
+
+        self.graph.enter(after);
+        if !all_end {
+            self.graph.end(Exit::Unreachable, span);
+        }
+        if gives_values { Rvalue::Tuple(values) } else { Rvalue::Const(Constant::Zero) }
+    }
+
+    /// The value is kept in a temporary while the lock is released, so no call inside is a tail call.
+    pub(super) fn hold(&mut self, hold: &Hold, span: Span, bare: Bare) -> Rvalue {
+        let Hold { kind, header, body } = hold;
+        let value = self.graph.temporary(self.shape(body), span);
+        let mut holding = Holding { release: None, scope: Some(body.span), locked: None };
+        match kind {
+            &HoldKind::Share { source, variable } => {
+                self.mention(source, *header);
+                self.pins.record(Act::Borrow, Path::of(source), *header);
+                self.graph.assign(
+                    variable,
+                    self.graph.local(variable).ty.clone(),
+                    Rvalue::Share(source),
+                    *header,
+                );
+            }
+            &HoldKind::Lock { cell, variable, reads, upgrades } => {
+                let (take, op) = match upgrades {
+                    Some(_) => (LockOp::Upgrade, LockOp::Downgrade),
+                    None if reads => (LockOp::Read, LockOp::ReleaseRead),
+                    None => (LockOp::Write, LockOp::ReleaseWrite),
+                };
+                self.mark_upgrade(upgrades, variable, *header);
+                self.mention(cell, *header);
+                self.pins.record(Act::Mention, Path::of(cell), *header);
+                self.graph.assign(
+                    variable,
+                    self.graph.local(variable).ty.clone(),
+                    Rvalue::Lock(take, cell),
+                    *header,
+                );
+                holding.release = Some(Release { op, key: cell, is_local: None, span: *header });
+                holding.locked = Some((variable, self.graph.next_local()));
+            }
+            HoldKind::Sync { key, may_be_local } => {
+                let key = self.glance(key);
+                let flag = Rvalue::Read(Access::Alias, Place::Field(key, FieldId::CONTENTS));
+                let is_local = may_be_local.then(|| self.graph.compute(Type::Bool, flag, *header));
+                let take = Release { op: LockOp::Sync, key, is_local, span: *header };
+                self.lock_op(take);
+                holding.release = Some(Release { op: LockOp::Unsync, ..take });
+                holding.scope = self.holdings.last().and_then(|outer| outer.scope);
+            }
+        }
+        self.holdings.push(holding);
+        self.emit(body, Dest::Into(value, bare));
+        self.release_down_to(self.holdings.len() - 1);
+        self.holdings.pop();
+        Rvalue::Read(Access::Move, Place::Local(value))
+    }
+
+    pub(super) fn return_from_holding(&mut self, value: Option<&Expr>, span: Span) {
+        let result = value.map(|value| self.value(value, Bare::Consumed));
+        self.release_down_to(0);
+        match result {
+            Some(result) => self.graph.end(Exit::Return(result), span),
+            None => self.give_zero(Dest::Return, span),
+        }
+    }
+
+    /// An upgrade kills every `read` value obtained since the read lock, but those that locks hold.
+    fn mark_upgrade(&mut self, upgraded: Option<Local>, variable: Local, header: Span) {
+        let locked = || self.holdings.iter().filter_map(|holding| holding.locked);
+        let Some((outer, first_temporary)) = locked().find(|(outer, _)| Some(*outer) == upgraded) else {
+            return;
+        };
+        let obtained =
+            (outer.index()..variable.index()).chain(first_temporary.index()..self.graph.next_local().index());
+        let killed =
+            obtained.map(Local::new).filter(|&local| locked().all(|(held, _)| held != local)).collect();
+        self.marks.upgrades.insert(header, killed);
+    }
+
+    /// Releases the locks of all but the outermost `depth` blocks, for control that leaves them.
+    pub(super) fn release_down_to(&mut self, depth: usize) {
+        for position in (depth..self.holdings.len()).rev() {
+            self.holdings[position].release.into_iter().for_each(|release| self.lock_op(release));
+        }
+    }
+
+    fn lock_op(&mut self, Release { op, key, is_local, span }: Release) {
+        let Some(is_local) = is_local else {
+            self.graph.compute(Type::void(), Rvalue::Lock(op, key), span);
+            return;
+        };
+        let (real, after) = (self.graph.new_block(), self.graph.new_block());
+        self.graph.end_and_enter(
+            Exit::Branch { condition: is_local, then: after, otherwise: real },
+            span,
+            real,
+        );
+        self.graph.compute(Type::void(), Rvalue::Lock(op, key), span);
+        self.graph.fall_into(after, span);
+    }
+
+    /// Notes an assignment to a local that outlives the innermost `share` or `lock` block.
+    pub(super) fn note_assignment(&mut self, local: Local, span: Span) {
+        let scope = self.holdings.last().and_then(|holding| holding.scope);
+        if scope.is_some_and(|body| !body.contains(self.graph.local(local).span)) {
+            self.marks.leaving.insert((local, span));
+        }
+    }
+}
