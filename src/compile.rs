@@ -4,7 +4,7 @@ use crate::failure::{Failure, Outcome};
 use crate::files;
 use crate::loader::{self, Modules};
 use crate::report::{self, Reporter};
-use lolcat_front::{Code, Diagnostic, Options, STACK_BYTES, decode};
+use lolcat_front::{Code, Diagnostic, FunctionEffects, Options, STACK_BYTES, decode};
 use lolcat_ir::{FileId, FuncId, Program, SourceFile, Sources, Span, VerifyError};
 use rayon::{ThreadPool, ThreadPoolBuilder};
 use std::path::Path;
@@ -57,6 +57,11 @@ impl Compiler {
 
     /// Reports the diagnostics of a file and its imports, and gives the verified program, unspecialised.
     pub fn check(&self, entry: Entry) -> Outcome<Program> {
+        self.check_with_effects(entry).map(|(program, _)| program)
+    }
+
+    /// Also gives the effects that were inferred for the file's functions.
+    pub fn check_with_effects(&self, entry: Entry) -> Outcome<(Program, Vec<FunctionEffects>)> {
         let file = self.read(entry)?;
         let options = Options {
             needs_main: entry.needs_main,
@@ -68,7 +73,7 @@ impl Compiler {
         self.reporter.report(&checked.sources, &checked.diagnostics)?;
         let program = checked.program.ok_or_else(|| Failure::internal("refused with no error"))?;
         self.verify(&program, lolcat_ir::verify)?;
-        Ok(program)
+        Ok((program, checked.effects))
     }
 
     /// The part of the program that `roots` reach, ready for code generation, and their ids in it.

@@ -155,10 +155,7 @@ pub(crate) enum HoldKind {
         reads: bool,
         upgrades: Option<Local>,
     },
-    Sync {
-        key: Expr,
-        may_be_local: bool,
-    },
+    Sync(Expr),
 }
 
 pub(crate) enum Pattern {

@@ -20,6 +20,9 @@ pub struct Check {
     /// Print a stage of compilation, annotated with source lines
     #[arg(long, value_enum, value_name = "STAGE")]
     emit: Option<Emit>,
+    /// Print each function's inferred lock effects, in the syntax that declares them
+    #[arg(long, conflicts_with = "emit")]
+    effects: bool,
     #[command(flatten)]
     optimisation: Optimisation,
     #[command(flatten)]
@@ -45,8 +48,12 @@ impl Check {
     }
 
     fn check(&self, compiler: &Compiler, file: &Path) -> Outcome {
-        let program = compiler.check(Entry::new(file))?;
+        let (program, effects) = compiler.check_with_effects(Entry::new(file))?;
         let listing = match self.emit {
+            None if self.effects => effects
+                .iter()
+                .map(|it| format!("{} effects({})\n", it.function, it.effects.join(", ")))
+                .collect(),
             None => return Ok(()),
             Some(Emit::Ir) => {
                 Printer::new(&program).with_source_lines().only_file(FileId::default()).to_string()

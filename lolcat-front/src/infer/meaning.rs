@@ -2,7 +2,7 @@
 
 use super::holes::Reason;
 use super::{Expect, Inference};
-use crate::declarations::{Builtin, Container, Item, private_error};
+use crate::declarations::{Builtin, Container, Item, has_error, private_error};
 use crate::syntax::ast::{self, ExprKind as Syntax};
 use crate::typed::{Expr, ExprKind};
 use crate::wording::count;
@@ -198,8 +198,12 @@ impl Inference<'_> {
         written: &[ast::Type],
         span: Span,
     ) -> Target {
-        let own = self.declarations.functions[function].own_generics();
-        if written.is_empty() {
+        let info = &self.declarations.functions[function];
+        let own = info.own_generics();
+        if info.signature.types().any(has_error) {
+            // What would have decided them may be the very part that is wrong.
+            type_args.extend(own.iter().map(|_| Type::ERROR));
+        } else if written.is_empty() {
             type_args.extend(own.iter().map(|&param| self.holes.fresh(Reason::Argument(param), span)));
         } else {
             type_args.extend(self.written_arguments(written, own, span));

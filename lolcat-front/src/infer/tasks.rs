@@ -164,8 +164,13 @@ impl Inference<'_> {
         self.naming.named.extend(name.clone().map(|name| (name, key.span)));
         let (body, steps) = self.sketched(|this| this.block(body, expect));
         self.sketch.steps.push(Step::Sync { key: name.clone().unwrap_or(Type::ERROR), body: steps });
-        let (header, may_be_local) = (key.span, self.declarations.is_prelude(&ty, "AnyLock"));
-        holding(name.map(|_| HoldKind::Sync { key, may_be_local }), header, body, span)
+        let header = key.span;
+        let key = if self.declarations.is_prelude(&ty, "AnyLock") {
+            self.prelude_call("lockToTake", vec![key], header)
+        } else {
+            key
+        };
+        holding(name.map(|_| HoldKind::Sync(key)), header, body, span)
     }
 
     /// What a `shared` value stands for, to be compared or to have its fields read. Anything else stays.

@@ -20,8 +20,7 @@ pub(super) struct Holding {
 struct Release {
     op: LockOp,
     key: Local,
-    /// A `bool` that says that the key is `local`, and was never taken.
-    is_local: Option<Local>,
+
     span: Span,
 }
 
@@ -90,16 +89,13 @@ impl Lowering<'_> {
                     Rvalue::Lock(take, cell),
                     *header,
                 );
-                holding.release = Some(Release { op, key: cell, is_local: None, span: *header });
+                holding.release = Some(Release { op, key: cell, span: *header });
                 holding.locked = Some((variable, self.graph.next_local()));
             }
-            HoldKind::Sync { key, may_be_local } => {
+            HoldKind::Sync(key) => {
                 let key = self.glance(key);
-                let flag = Rvalue::Read(Access::Alias, Place::Field(key, FieldId::CONTENTS));
-                let is_local = may_be_local.then(|| self.graph.compute(Type::Bool, flag, *header));
-                let take = Release { op: LockOp::Sync, key, is_local, span: *header };
-                self.lock_op(take);
-                holding.release = Some(Release { op: LockOp::Unsync, ..take });
+                self.graph.compute(Type::void(), Rvalue::Lock(LockOp::Sync, key), *header);
+                holding.release = Some(Release { op: LockOp::Unsync, key, span: *header });
                 holding.scope = self.holdings.last().and_then(|outer| outer.scope);
             }
         }
@@ -135,23 +131,10 @@ impl Lowering<'_> {
     /// Releases the locks of all but the outermost `depth` blocks, for control that leaves them.
     pub(super) fn release_down_to(&mut self, depth: usize) {
         for position in (depth..self.holdings.len()).rev() {
-            self.holdings[position].release.into_iter().for_each(|release| self.lock_op(release));
+            if let Some(Release { op, key, span }) = self.holdings[position].release {
+                self.graph.compute(Type::void(), Rvalue::Lock(op, key), span);
+            }
         }
-    }
-
-    fn lock_op(&mut self, Release { op, key, is_local, span }: Release) {
-        let Some(is_local) = is_local else {
-            self.graph.compute(Type::void(), Rvalue::Lock(op, key), span);
-            return;
-        };
-        let (real, after) = (self.graph.new_block(), self.graph.new_block());
-        self.graph.end_and_enter(
-            Exit::Branch { condition: is_local, then: after, otherwise: real },
-            span,
-            real,
-        );
-        self.graph.compute(Type::void(), Rvalue::Lock(op, key), span);
-        self.graph.fall_into(after, span);
     }
 
     /// Notes an assignment to a local that outlives the innermost `share` or `lock` block.
