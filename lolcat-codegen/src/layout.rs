@@ -135,7 +135,9 @@ impl<'a> Layouts<'a> {
             Type::Int | Type::Function(_) => smallvec![Word::Int],
             Type::Float => smallvec![Word::Float],
             Type::Bool => smallvec![Word::Bool],
-            Type::Ref(Referent::Param(_), _) | Type::Hole(_) => unreachable!("the program is specialised"),
+            Type::Ref(Referent::Param(_), _) | Type::Hole(_) | Type::Phantom(..) => {
+                unreachable!("the program is specialised")
+            }
             Type::String | Type::Ref(..) => smallvec![Word::Reference],
             Type::Lent(_, inner) => self.words(inner),
             Type::Tuple(components) => self.words_of_all(components),
