@@ -1,6 +1,6 @@
 //! The branches of an [`Exit::Par`], as regions of the graph.
 
-use crate::{BlockId, Body, Exit, Local, Operands};
+use crate::{BlockId, Body, ContendedKind, Exit, Local, Operands};
 use rustc_hash::FxHashSet;
 use std::collections::BTreeSet;
 
@@ -13,6 +13,8 @@ pub struct Branch {
     pub mentioned: BTreeSet<Local>,
     /// The locals that it assigns or zeroes.
     pub changed: BTreeSet<Local>,
+    /// The locals that may win rights by a `CAT`, which leaves their values as they are.
+    pub retyped: BTreeSet<Local>,
 }
 
 impl Branch {
@@ -23,7 +25,7 @@ impl Branch {
     }
 
     fn new(body: &Body, entry: BlockId, after: BlockId) -> Branch {
-        let (mut mentioned, mut changed) = (BTreeSet::new(), BTreeSet::new());
+        let [mut mentioned, mut changed, mut retyped]: [BTreeSet<Local>; 3] = Default::default();
         let mut seen = FxHashSet::from_iter([entry, after]);
         let (mut blocks, mut end, mut pending) = (Vec::new(), None, vec![entry]);
         while let Some(id) = pending.pop() {
@@ -34,7 +36,13 @@ impl Branch {
             }
             mentioned.extend(block.exit.uses());
             match &block.exit {
-                Exit::Contend { op, .. } => changed.extend(op.defs().chain(op.emptied())),
+                Exit::Contend { op, .. } => {
+                    changed.extend(op.defs().chain(op.emptied()));
+                    if let ContendedKind::Unlink { node: old, .. } | ContendedKind::Swap { old, .. } = op.kind
+                    {
+                        retyped.insert(old);
+                    }
+                }
                 Exit::EndBranch(target) if *target == after => end = Some(id),
                 _ => {}
             }
@@ -42,7 +50,7 @@ impl Branch {
             blocks.push(id);
         }
         mentioned.extend(&changed);
-        Branch { blocks, end, mentioned, changed }
+        Branch { blocks, end, mentioned, changed, retyped }
     }
 
     pub fn entry(&self) -> BlockId {

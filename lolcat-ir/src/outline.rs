@@ -2,6 +2,7 @@
 //!
 //! A branch's function takes the locals whose values it needs, and gives a tuple of those that it changes
 //! and that are used afterwards. Copies will do, since no other branch mentions a local that it changes.
+//! Its signature has only shapes: an interpreter that follows rights is to pass them on as they are.
 
 use crate::branch::Branch;
 use crate::{
@@ -73,7 +74,8 @@ impl Outliner<'_> {
             let live = |at, among: &BTreeSet<Local>| -> Vec<Local> {
                 self.liveness.on_entry(at).iter().copied().filter(|local| among.contains(local)).collect()
             };
-            let (inputs, outputs) = (live(branch.entry(), &branch.mentioned), live(after, &branch.changed));
+            let (inputs, outputs) =
+                (live(branch.entry(), &branch.mentioned), live(after, &(&branch.changed | &branch.retyped)));
             let function = self.function(body, branch, &inputs, &outputs, span);
             results.push(function.signature.result.clone());
             let callee = Callee::Direct(self.functions.push(function), Types::default());
@@ -90,7 +92,7 @@ impl Outliner<'_> {
         let all = temporary(body, Type::Tuple(results.into()), span);
         assign(body, block, all, Rvalue::Parallel { forked, calls });
         for (path, local) in unpacked {
-            assign(body, block, local, Rvalue::Read(Access::Alias, Place::Part(all, path.into())));
+            assign(body, block, local, Rvalue::Read(Access::Move, Place::Part(all, path.into())));
         }
         body.blocks[block].exit = Exit::Jump(after);
     }
