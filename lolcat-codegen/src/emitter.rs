@@ -78,6 +78,7 @@ pub(crate) fn stub_signature(service: Service) -> Signature {
         service,
         Poll | Shade
             | Refill
+            | Offer
             | Lock
             | Unlock
             | TrapNull

@@ -57,7 +57,7 @@ pub(crate) struct Shape {
     pub results: Words,
 }
 
-/// The object behind a thread's handle, or a branch on offer.
+/// The object behind a thread's handle, or a pending branch.
 pub(crate) struct Task {
     pub function: u32,
     pub arguments: Cells,

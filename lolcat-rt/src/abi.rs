@@ -20,6 +20,11 @@
 //! left out if the reference is outside the heap, or if its mark already has that colour. Either way,
 //! on a weakly ordered machine a fence comes before the store.
 //!
+//! **Branches** that wait for their turn are tasks with a [`Pending`] header, in a list that starts at
+//! [`Context::pending`]. Generated code pushes each, and pops it to run it. Unless
+//! [`Context::is_stocked`], it calls [`Service::Offer`] after the push. In that case, or if the task is no
+//! longer first, it calls [`Service::Retract`] in place of the pop.
+//!
 //! **Locks.** An object that is locked starts with [`LOCK_BYTES`] that are zero at first: a state, and how
 //! often its holder has re-entered it. To hold it exclusively, exchange a state of zero for
 //! [`Context::task`], or else call [`Service::Lock`]; to release it, exchange them back, or else call
@@ -55,10 +60,24 @@ pub const BYTE_ELEMENTS: u32 = 0;
 /// The index of the element layout that is one reference.
 pub const REFERENCE_ELEMENTS: u32 = 1;
 
-/// A thread's handle, like a branch on offer, is a heap object, its *task*: this many bytes that start as zero and belong to the
+/// A thread's handle, like a pending branch, is a heap object, its *task*: this many bytes that start as zero and belong to the
 /// runtime, then the arguments and the result. A thread runs a *task function*, which takes the task
 /// and gives an exit status that only the first thread's is used for.
-pub const TASK_HEADER_BYTES: u32 = 8;
+pub const TASK_HEADER_BYTES: u32 = 32;
+
+/// The header of a branch's task, which generated code fills in. None of it is traced.
+#[repr(C)]
+pub struct Pending {
+    /// The task that was pushed before, or zero.
+    pub older: usize,
+    /// Its task function.
+    pub function: usize,
+    /// [`Context::task`] and [`Context::lineage`], as they were.
+    pub parent: usize,
+    pub lineage: usize,
+}
+
+const _: () = assert!(size_of::<Pending>() == TASK_HEADER_BYTES as usize);
 
 /// What generated code adds to [`Context::task`] while it runs the branches of a `par`.
 pub const TASK_STEP: usize = 8;
@@ -75,6 +94,8 @@ pub struct Context {
     pub poll: AtomicU8,
     /// The mark of a live object while the barrier is on, and zero while it is off.
     pub colour: AtomicU8,
+    /// Not zero while other threads have enough of this one's branches to choose from. It is a hint.
+    pub is_stocked: AtomicU8,
     /// The frame pointer of the stub that last called out of generated code.
     pub anchor: AtomicUsize,
     /// Words for what does not fit in registers: further arguments and results, and the values of a template. They
@@ -86,6 +107,10 @@ pub struct Context {
     pub marks: usize,
     /// Names the task that is running. In a program with no locks it need not follow the branches.
     pub task: AtomicUsize,
+    /// Names what waits for that task.
+    pub lineage: AtomicUsize,
+    /// The newest branch that no other thread knows of, or zero.
+    pub pending: AtomicUsize,
     pub(crate) mutator: AtomicUsize,
 }
 

@@ -98,9 +98,10 @@ impl Mutator {
     }
 
     /// As [`Mutator::blocking`], for a wait that may be long: output is flushed, and others get the
-    /// blocks that this thread was allocating from.
+    /// blocks that this thread was allocating from, and its pending branches.
     pub fn waiting<R>(&mut self, wait: impl FnOnce() -> R) -> R {
         let runtime = self.runtime;
+        self.offer_pending();
         self.stop_allocating();
         self.blocking(|| {
             crate::output::flush_soon(runtime);

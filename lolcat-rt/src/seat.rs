@@ -24,8 +24,6 @@ pub(crate) struct Seat {
     pub task: AtomicUsize,
     /// The address of the innermost [`Activation`](crate::stack::Activation), or zero.
     pub activation: AtomicUsize,
-    /// The current task's [`Lineage`](crate::tasks::Lineage).
-    pub lineage: AtomicUsize,
     pub offers: Offers,
     /// The thread holds grey objects.
     pub has_packet: AtomicBool,
@@ -62,21 +60,9 @@ impl Seat {
         context.marks = runtime.heap.blocks.marks_address();
         // Relaxed: the numbers need only differ.
         context.task = TaskId::outermost(runtime.seats.made.fetch_add(1, Relaxed)).into();
-        let [task, activation, lineage, readers] = Default::default();
+        let [task, activation, readers] = Default::default();
         let (status, offers, has_packet, next) = Default::default();
-        Ok(Seat {
-            status,
-            context,
-            runs,
-            signal_stack,
-            task,
-            activation,
-            lineage,
-            offers,
-            has_packet,
-            readers,
-            next,
-        })
+        Ok(Seat { status, context, runs, signal_stack, task, activation, offers, has_packet, readers, next })
     }
 
     /// Runs `read` while the seated thread's stack stays mapped, if it has an activation.

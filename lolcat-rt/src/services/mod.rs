@@ -9,7 +9,7 @@ use crate::mutator::Mutator;
 use crate::tasks::locks::{Lock, Mode};
 use crate::trap::Trap;
 use crate::{os, output};
-use std::sync::atomic::Ordering::Acquire;
+use std::sync::atomic::Ordering::{Acquire, Relaxed};
 use std::time::Duration;
 use text::{Array, Text};
 
@@ -89,11 +89,15 @@ impl Service {
 }
 
 services! {
-    /// Answers the collector.
+    /// Answers the collector, and threads that want branches.
     Poll = lolcat_poll(thread) {
         // Acquire: pairs with `ask_to_poll`. A request that comes after this is seen by the next poll.
         thread.seat.context.poll.swap(0, Acquire);
         thread.poll();
+        // Relaxed: it is a hint.
+        if thread.seat.context.is_stocked.load(Relaxed) == 0 {
+            thread.offer_pending();
+        }
     }
     /// The barrier's slow path. It is not a safepoint.
     Shade = lolcat_shade(thread, object: usize) { thread.shade(object) }
@@ -120,12 +124,10 @@ services! {
         // SAFETY: generated code keeps to the line above.
         unsafe { thread.fork(task, function, Some(thread.seat.current_task())) }
     }
-    /// Lets other threads run a branch: a new task, which must be a root until it is retracted, and its task function.
-    Offer = lolcat_offer(thread, task: usize, function: usize) {
-        // SAFETY: generated code keeps to the line above.
-        unsafe { thread.offer(task, function) }
-    }
-    /// Takes the task last offered. Gives 1 if the caller is to run it, or else 0 once its result is in it.
+    /// Lets other threads take the branches that are pending.
+    Offer = lolcat_offer(thread) { thread.offer_pending() }
+    /// Takes the newest branch, which must be a root. Gives 1 if the caller is to run it, or else 0 once its
+    /// result is in it.
     Retract = lolcat_retract(thread, task: usize) -> u64 { thread.retract(task).into() }
 
     /// Waits for an exclusive hold. For this and the other locking services, the object must be a root.

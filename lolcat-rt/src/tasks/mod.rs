@@ -1,7 +1,7 @@
 //! Tasks: the branches of `par`, and the locks that they hold.
 //!
-//! A thread runs the branches of its `par` itself, one after another, but first [`offers`] all except the
-//! first to the idle workers of a [`pool`]. So a branch never depends on a worker being free. A thread
+//! A thread runs the branches of its `par` itself, one after another, and meanwhile [`offers`] those that
+//! wait to the idle workers of a [`pool`]. So a branch never depends on a worker being free. A thread
 //! whose branch was stolen helps only with that branch's own descendants, which it had to wait for
 //! anyway. Unrelated work is never run on top of a waiting task, where it could wait for a lock of that
 //! task or for something that the task has yet to do; this is why `rayon::join` is not used.
@@ -78,7 +78,10 @@ pub(crate) struct Parent {
 /// These are for the seated thread alone, so they need no ordering.
 impl Seat {
     pub fn current_task(&self) -> Parent {
-        Parent { task: TaskId(self.context.task.load(Relaxed)), lineage: Lineage(self.lineage.load(Relaxed)) }
+        Parent {
+            task: TaskId(self.context.task.load(Relaxed)),
+            lineage: Lineage(self.context.lineage.load(Relaxed)),
+        }
     }
 
     /// Runs `work` as a branch of `parent`, or else as part of the current task.
@@ -97,24 +100,24 @@ impl Seat {
     }
 
     fn linked<R>(&self, link: &Link, work: impl FnOnce() -> R) -> R {
-        let before = self.lineage.load(Relaxed);
-        self.lineage.store(std::ptr::from_ref(link) as usize, Relaxed);
+        let before = self.context.lineage.load(Relaxed);
+        self.context.lineage.store(std::ptr::from_ref(link) as usize, Relaxed);
         let result = work();
-        self.lineage.store(before, Relaxed);
+        self.context.lineage.store(before, Relaxed);
         result
     }
 
     fn begin_read(&self, lock: usize) {
         let link = Box::new(Link { tie: Tie::Read(lock), outer: self.current_task().lineage });
-        self.lineage.store(Box::into_raw(link) as usize, Relaxed);
+        self.context.lineage.store(Box::into_raw(link) as usize, Relaxed);
     }
 
     /// # Safety
     /// The current task's innermost hold is a read hold.
     unsafe fn end_read(&self) {
         // SAFETY: `begin_read` made that link, and the branches that shared it have ended.
-        let link = unsafe { Box::from_raw(self.lineage.load(Relaxed) as *mut Link) };
-        self.lineage.store(link.outer.0, Relaxed);
+        let link = unsafe { Box::from_raw(self.context.lineage.load(Relaxed) as *mut Link) };
+        self.context.lineage.store(link.outer.0, Relaxed);
     }
 
     /// What cannot end before the current task does, itself included.

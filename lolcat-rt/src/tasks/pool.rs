@@ -41,7 +41,7 @@ impl Pool {
     /// Makes the calling thread's core spare, and tells whether there is work for it all the same.
     fn give_up_core(&self, runtime: &Runtime) -> bool {
         self.spare_cores.fetch_add(1, SeqCst);
-        runtime.seats.iter().any(|seat| seat.offers.has_any())
+        has_offers(runtime)
     }
 
     /// Sends a helper, if a core is spare.
@@ -72,13 +72,17 @@ impl Pool {
     }
 
     /// A helper's next branch. Without one, it has given up its core.
-    fn search(&self, runtime: &Runtime, thief: &Seat) -> Option<Stolen> {
+    fn search(&self, runtime: &'static Runtime, thief: &Seat) -> Option<Stolen> {
         loop {
             for _ in 0..SEARCHES {
                 if self.spare_cores.load(Relaxed) < 0 {
                     break;
                 }
-                if let Some(stolen) = runtime.seats.iter().find_map(|seat| seat.offers.try_steal(thief)) {
+                if let Some(stolen) = runtime.seats.iter().find_map(|seat| seat.try_steal(thief)) {
+                    // Many branches may have been offered at once.
+                    if self.has_spare_core() && has_offers(runtime) {
+                        self.recruit(runtime);
+                    }
                     return Some(stolen);
                 }
                 std::thread::yield_now();
@@ -88,6 +92,10 @@ impl Pool {
             }
         }
     }
+}
+
+fn has_offers(runtime: &Runtime) -> bool {
+    runtime.seats.iter().any(|seat| seat.offers.has_any())
 }
 
 fn help(runtime: &'static Runtime) {
