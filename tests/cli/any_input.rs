@@ -16,7 +16,7 @@ use std::sync::LazyLock;
 
 const BATCH: usize = 250;
 
-/// Every program in the repository, as tokens that keep the space after them.
+/// Every program in the repository, or its twin if it is refused, as tokens that keep the space after them.
 static PROGRAMS: LazyLock<Vec<Vec<String>>> = LazyLock::new(|| {
     let paths = ["tests/programs", "examples", "std"].into_iter().flat_map(programs_in);
     paths.map(|path| tokens(&std::fs::read_to_string(repository().join(path)).unwrap())).collect()
@@ -25,7 +25,8 @@ static PROGRAMS: LazyLock<Vec<Vec<String>>> = LazyLock::new(|| {
 fn tokens(program: &str) -> Vec<String> {
     let is_word = |character: char| character.is_alphanumeric() || character == '_';
     let is_operator = |character: char| "=<>&|.!+".contains(character);
-    let code = program.lines().flat_map(|line| line.split("//").next().unwrap().chars().chain(['\n']));
+    let twin = program.lines().filter_map(|line| line.rsplit("//~").next());
+    let code = twin.flat_map(|line| line.split("//").next().unwrap().chars().chain(['\n']));
     let code: Vec<char> = code.collect();
     let joins = |&a: &char, &b: &char| {
         b.is_whitespace() || is_word(a) && is_word(b) || is_operator(a) && is_operator(b)
