@@ -1,0 +1,51 @@
+//! Finds the functions that a user names.
+
+use crate::Error;
+use cranelift_entity::EntitySet;
+use lolcat_ir::{FuncId, Function, Program};
+use std::collections::BTreeSet;
+
+/// Every instance of each function that has one of these names.
+pub(super) fn functions_named(program: &Program, names: &[String]) -> Result<EntitySet<FuncId>, Error> {
+    let with_code = || program.functions.iter().filter(|(_, function)| function.body.is_some());
+    let mut found = EntitySet::new();
+    for name in names {
+        let mut matches = with_code().filter(|(_, function)| answers_to(program, function, name)).peekable();
+        if matches.peek().is_none() {
+            let known: BTreeSet<_> =
+                with_code().map(|(_, function)| without_arguments(&function.name)).collect();
+            let last_part = |name: &str| name.rsplit('.').next().map(str::to_lowercase);
+            let similar: Vec<_> =
+                known.iter().filter(|known| last_part(known) == last_part(name)).cloned().collect();
+            let candidates = if similar.is_empty() { known.into_iter().collect() } else { similar };
+            return Err(Error::UnknownFunction { name: name.clone(), candidates });
+        }
+        found.extend(matches.map(|(id, _)| id));
+    }
+    Ok(found)
+}
+
+/// `Stack<int>.push` answers to that, to `Stack.push`, and to both after its module's name.
+fn answers_to(program: &Program, function: &Function, name: &str) -> bool {
+    let file = std::path::Path::new(program.sources[function.span.file].path());
+    let in_module =
+        file.file_stem().and_then(|module| name.strip_prefix(module.to_str()?)?.strip_prefix('.'));
+    let names =
+        [Some(function.name.clone()), Some(without_arguments(&function.name)), as_inherited(&function.name)];
+    names.iter().flatten().any(|known| known == name || Some(known.as_str()) == in_module)
+}
+
+/// A trait's method is an instance for its receiver's type: `Push.push<Stack<int>>` is `Stack.push`.
+fn as_inherited(name: &str) -> Option<String> {
+    let (method, arguments) = name.split_once('.')?.1.split_once('<')?;
+    Some(format!("{}.{method}", arguments.split(['<', '>', ',']).next()?))
+}
+
+fn without_arguments(name: &str) -> String {
+    let mut depth = 0;
+    let is_outside = |&character: &char| {
+        depth += i32::from(character == '<') - i32::from(character == '>');
+        depth == 0 && character != '>'
+    };
+    name.chars().filter(is_outside).collect()
+}

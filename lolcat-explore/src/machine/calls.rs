@@ -1,0 +1,261 @@
+//! The calls that are watched, and the history of those that are recorded.
+//!
+//! A call counts as invoked at its first observable operation, and as returned in the step of its last.
+//! Those are the shortest intervals that it can have, so they ask the most of a linearization.
+
+use super::heap::digest_of;
+use super::interpret::{Flow, Turn};
+use super::{Machine, Note, Slot, Standing};
+use crate::code::{Kind, Pc, Reg, WordType};
+use crate::value::{Digest, ObjectId, Touch, Value, Word};
+use cranelift_entity::EntityRef;
+use lolcat_ir::FuncId;
+use smallvec::SmallVec;
+
+/// How much of a result that the call itself allocated is compared.
+const MOST_FRESH_OBJECTS: usize = 64;
+
+/// A recorded call's invocation or its return, in terms that do not depend on the schedule.
+#[derive(Clone, Copy)]
+pub(crate) struct CallEvent {
+    /// Tells the thread, and which of its calls this is.
+    pub call: u64,
+    /// The function and its arguments, or the result.
+    pub values: u128,
+    pub is_return: bool,
+}
+
+#[derive(Clone, Default)]
+pub(super) struct History {
+    events: Vec<CallEvent>,
+    /// Sums, so that histories with the same real-time order have the same digest.
+    returned: u128,
+    pub digest: u128,
+}
+
+impl History {
+    pub fn size(&self) -> usize {
+        2 * self.events.len()
+    }
+
+    fn push(&mut self, event: CallEvent) {
+        let mut digest = Digest::new();
+        digest.add_pair(event.call, event.is_return.into());
+        digest.add_wide(event.values);
+        if event.is_return {
+            self.returned = self.returned.wrapping_add(digest.finish());
+        } else {
+            digest.add_wide(self.returned);
+        }
+        self.digest = self.digest.wrapping_add(digest.finish());
+        self.events.push(event);
+    }
+}
+
+#[derive(Clone, Copy)]
+struct Recorded {
+    function: FuncId,
+    /// How many calls of the thread enclose it.
+    depth: u32,
+    values: u128,
+    is_invoked: bool,
+    has_effect: bool,
+}
+
+/// One thread's part in all this.
+#[derive(Clone, Default)]
+pub(super) struct Calls {
+    /// Tells the thread by its parent, and by how many that had forked before.
+    name: u64,
+    forks: u64,
+    /// How many recorded calls it has finished, and how many that must be lock-free.
+    finished: u64,
+    progressed: u64,
+    recorded: Option<Recorded>,
+    /// It was forked inside a recorded call, and all that it does is part of that.
+    is_nested: bool,
+    /// The depth of the call that must be lock-free.
+    progressing: Option<u32>,
+    /// How often each instruction has allocated since the last recorded call.
+    allocations: SmallVec<[(Pc, u32); 2]>,
+}
+
+impl Calls {
+    fn current(&self) -> u64 {
+        Digest::of([self.name, self.finished]) as u64
+    }
+
+    pub fn add_to(&self, digest: &mut Digest, with_past: bool) {
+        let depths = [self.recorded.map(|call| call.depth), self.progressing]
+            .map(|depth| depth.map_or(0, |depth| depth + 1));
+        digest.add_pair(u64::from(depths[0]) << 32 | u64::from(depths[1]), self.is_nested.into());
+        if let Some(call) = self.recorded {
+            digest.add_pair(call.is_invoked.into(), call.has_effect.into());
+        }
+        if with_past {
+            digest.add_pair(self.name.wrapping_add(self.finished), self.progressed);
+            self.recorded.inspect(|call| digest.add_wide(call.values));
+        }
+    }
+}
+
+impl Machine {
+    pub fn history(&self) -> &[CallEvent] {
+        &self.history.events
+    }
+
+    pub fn history_digest(&self) -> u128 {
+        self.history.digest
+    }
+
+    /// The thread is inside a call that must be lock-free.
+    pub fn must_progress(&self, slot: Slot) -> bool {
+        self.threads[slot].calls.progressing.is_some()
+    }
+
+    /// The thread has invoked a recorded call, which has not returned.
+    pub fn has_open_call(&self, slot: Slot) -> bool {
+        self.threads[slot].calls.recorded.is_some_and(|call| call.is_invoked)
+    }
+
+    /// The thread was forked inside a recorded call.
+    pub fn is_nested(&self, slot: Slot) -> bool {
+        self.threads[slot].calls.is_nested
+    }
+}
+
+impl Turn<'_, '_> {
+    fn calls(&mut self) -> &mut Calls {
+        &mut self.thread().calls
+    }
+
+    fn depth(&mut self) -> u32 {
+        self.thread().returns.len() as u32
+    }
+
+    pub fn enter_watched(&mut self, id: FuncId) {
+        let (function, depth) = (&self.code.functions[id], self.depth());
+        if function.must_progress {
+            self.calls().progressing.get_or_insert(depth);
+        }
+        if function.is_recorded && self.calls().recorded.is_none() && !self.calls().is_nested {
+            let args: Vec<Value> = (1..=function.params.len() as Reg).map(|reg| self.get(reg)).collect();
+            let values = self.describe(&args, &function.params, None).wrapping_add(id.index() as u128);
+            self.calls().recorded =
+                Some(Recorded { function: id, depth, values, is_invoked: false, has_effect: false });
+            self.note(Note::Called(id, &args));
+        }
+    }
+
+    /// The thread is doing something observable.
+    pub fn invoke(&mut self) {
+        let calls = self.calls();
+        let Some(recorded) = calls.recorded.as_mut().filter(|call| !call.is_invoked) else { return };
+        recorded.is_invoked = true;
+        let values = recorded.values;
+        let call = calls.current();
+        self.machine.history.push(CallEvent { call, values, is_return: false });
+        self.touch(Word::HISTORY, Touch::Read);
+        self.note(Note::Invoked);
+    }
+
+    pub fn note_effect_of_call(&mut self) {
+        if let Some(call) = &mut self.calls().recorded {
+            call.has_effect = true;
+        }
+    }
+
+    /// A call that has done nothing observable must still take its place in real time.
+    pub fn before_return(&mut self) -> Flow {
+        let depth = self.depth();
+        match self.calls().recorded {
+            Some(call) if call.depth == depth && !call.is_invoked => self.act_on(Word::HISTORY),
+            _ => Ok(()),
+        }
+    }
+
+    /// The result is in [`Runner::passed`](super::Runner::passed).
+    pub fn after_return(&mut self) {
+        let depth = self.depth();
+        let has_progressed = self.calls().progressing.take_if(|at| *at == depth).is_some();
+        let recorded = self.calls().recorded.take_if(|call| call.depth == depth);
+        if let Some(recorded) = recorded {
+            let (call, result) = (self.calls().current(), self.runner.passed.clone());
+            let values = self.describe(&result, &self.code.functions[recorded.function].result, Some(call));
+            self.machine.history.push(CallEvent { call, values, is_return: true });
+            self.touch(Word::HISTORY, Touch::Add);
+            // A thread that polls by a recorded call must be seen to poll again after this one.
+            if recorded.has_effect {
+                self.machine.wake(Word::HISTORY);
+            }
+            self.calls().finished += 1;
+            self.calls().allocations.clear();
+            self.note(Note::Returned(recorded.function, &result));
+        }
+        self.runner.footprint.finishes_call |= has_progressed;
+        self.calls().progressed += u64::from(has_progressed);
+    }
+
+    pub fn calls_of_child(&mut self) -> Calls {
+        if !self.runner.settings.records_calls {
+            return Calls::default();
+        }
+        self.note_effect_of_call();
+        let calls = self.calls();
+        if calls.is_nested || calls.recorded.is_some() {
+            let name = calls.current();
+            self.invoke();
+            return Calls { name, is_nested: true, ..Calls::default() };
+        }
+        calls.forks += 1;
+        Calls { name: Digest::of([calls.name, calls.forks, 0]) as u64, ..Calls::default() }
+    }
+
+    /// All that one call allocates has one name, since how often it retries depends on the schedule.
+    pub fn name_allocation(&mut self) -> u64 {
+        if !self.runner.settings.records_calls {
+            return 0;
+        }
+        let pc = self.pc;
+        let calls = self.calls();
+        if calls.is_nested {
+            return calls.name;
+        } else if calls.recorded.is_some() {
+            return calls.current();
+        }
+        let position = calls.allocations.iter().position(|&(site, _)| site == pc).unwrap_or_else(|| {
+            calls.allocations.push((pc, 0));
+            calls.allocations.len() - 1
+        });
+        calls.allocations[position].1 += 1;
+        Digest::of([calls.current(), pc.into(), calls.allocations[position].1.into()]) as u64
+    }
+
+    /// An object stands for its allocation. If `call` made it and no other thread has seen it, as with a
+    /// snapshot, its contents count too.
+    fn describe(&self, values: &[Value], types: &[WordType], call: Option<u64>) -> u128 {
+        let (heap, mut digest, mut fresh) = (&self.machine.heap, Digest::new(), Vec::<ObjectId>::new());
+        let (mut values, mut types, mut described) = (values, types, 0);
+        loop {
+            for (&value, ty) in values.iter().zip(types.iter().cycle()) {
+                match value.object() {
+                    _ if ty.kind == Kind::Text => {
+                        digest.add_wide(digest_of(self.machine.text(self.code, value)))
+                    }
+                    Some(id) => {
+                        let object = heap.object(id);
+                        digest.add_pair(object.name, 1 + u64::from(object.length));
+                        let is_fresh = Some(object.name) == call && object.standing == Standing::Private;
+                        if is_fresh && fresh.len() < MOST_FRESH_OBJECTS && !fresh.contains(&id) {
+                            fresh.push(id);
+                        }
+                    }
+                    None => digest.add(value.bits),
+                }
+            }
+            let Some(&id) = fresh.get(described) else { return digest.finish() };
+            (values, types, described) =
+                (heap.words(id), &self.code.layouts[heap.object(id).layout].words, described + 1);
+        }
+    }
+}

@@ -1,0 +1,170 @@
+//! What a run or a search has found.
+
+use crate::Failure;
+use std::collections::BTreeSet;
+use std::fmt;
+
+const TRAP_STATUS: u8 = 101;
+
+/// All that can be seen of an execution from outside.
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub struct Outcome {
+    pub output: Vec<u8>,
+    pub ending: Ending,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
+#[non_exhaustive]
+pub enum Ending {
+    Exit(u8),
+    /// With what native code writes to standard error.
+    Trap(String),
+    /// The program never ends.
+    Stuck,
+}
+
+impl Ending {
+    /// The exit status of the process, if it ends.
+    pub fn status(&self) -> Option<u8> {
+        match self {
+            Ending::Exit(status) => Some(*status),
+            Ending::Trap(_) => Some(TRAP_STATUS),
+            Ending::Stuck => None,
+        }
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+#[non_exhaustive]
+pub enum FailureKind {
+    /// Failed assertions included.
+    Trap,
+    Deadlock,
+    EndlessWait,
+    NotLinearizable,
+    NotLockFree,
+    TwoOwners,
+    PristineAliased,
+    StableChanged,
+    Race,
+}
+
+/// A reason why some executions were not searched.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+#[non_exhaustive]
+pub enum Bound {
+    Time,
+    /// Every schedule with at most so many preemptions was searched, and there are others.
+    Preemptions(u32),
+    Sampling,
+    Replay,
+    CountingWait,
+    Length,
+    Threads,
+    Memory,
+}
+
+impl fmt::Display for Bound {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        match self {
+            Bound::Time => write!(f, "stopped by the time limit"),
+            Bound::Preemptions(most) => write!(f, "bounded by {}", counted(*most as u64, "preemption")),
+            Bound::Sampling => write!(f, "a random sample"),
+            Bound::Replay => write!(f, "one schedule replayed"),
+            Bound::CountingWait => {
+                write!(f, "bounded to a few rounds of a waiting loop whose count of rounds is used")
+            }
+            Bound::Length => write!(f, "bounded by the length of an execution"),
+            Bound::Threads => write!(f, "bounded by 64 threads at once"),
+            Bound::Memory => write!(f, "bounded by the memory of an execution"),
+        }
+    }
+}
+
+#[derive(Debug)]
+#[non_exhaustive]
+pub struct Verdict {
+    /// Each ran to the end, or to a state that another had been in.
+    pub executions: u64,
+    pub failure: Option<Failure>,
+    pub bounds: BTreeSet<Bound>,
+    /// Empty unless [`Options::collects_outcomes`](crate::Options::collects_outcomes).
+    pub outcomes: BTreeSet<Outcome>,
+}
+
+impl Verdict {
+    /// No schedule fails.
+    pub fn is_exhaustive(&self) -> bool {
+        self.failure.is_none() && self.bounds.is_empty()
+    }
+}
+
+/// One line, which says how much was searched.
+impl fmt::Display for Verdict {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        let executions = counted(self.executions, "execution");
+        if let Some(failure) = &self.failure {
+            return write!(f, "failed after {executions}: {}", failure.kind().title());
+        }
+        write!(f, "no failure in {executions}: ")?;
+        let describe = |bound: &Bound| match bound {
+            Bound::Preemptions(most) if self.bounds.contains(&Bound::Time) => {
+                format!("complete up to {}", counted(*most as u64, "preemption"))
+            }
+            _ => bound.to_string(),
+        };
+        let bounds: Vec<String> = self.bounds.iter().map(describe).collect();
+        f.write_str(&if bounds.is_empty() { "exhaustive".into() } else { bounds.join("; ") })
+    }
+}
+
+impl FailureKind {
+    pub(crate) fn title(self) -> &'static str {
+        match self {
+            FailureKind::Trap => "a trap",
+            FailureKind::Deadlock => "a deadlock",
+            FailureKind::EndlessWait => "a wait that never ends",
+            FailureKind::NotLinearizable => "not linearizable",
+            FailureKind::NotLockFree => "not lock-free",
+            FailureKind::TwoOwners => "two owners of one field",
+            FailureKind::PristineAliased => "a pristine object with an alias",
+            FailureKind::StableChanged => "a stable field that changed",
+            FailureKind::Race => "a data race",
+        }
+    }
+}
+
+/// Why there is no verdict or outcome.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Error {
+    /// The program calls no function of this name.
+    UnknownFunction {
+        name: String,
+        candidates: Vec<String>,
+    },
+    /// The program depends on the world outside it, or is too large.
+    Unsupported(String),
+    BadToken(String),
+    /// A single run met this bound.
+    Unfinished(Bound),
+}
+
+impl fmt::Display for Error {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        match self {
+            Error::UnknownFunction { name, candidates } => {
+                let candidates: Vec<_> = candidates.iter().map(|name| format!("`{name}`")).collect();
+                write!(f, "the program calls no function `{name}`; it does call {}", candidates.join(", "))
+            }
+            Error::Unsupported(why) | Error::BadToken(why) => f.write_str(why),
+            Error::Unfinished(bound) => write!(f, "the run did not finish: it was {bound}"),
+        }
+    }
+}
+
+impl std::error::Error for Error {}
+
+pub(crate) fn counted(count: u64, noun: &str) -> String {
+    format!("{count} {noun}{}", if count == 1 { "" } else { "s" })
+}
