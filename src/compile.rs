@@ -76,6 +76,11 @@ impl Compiler {
         Ok((program, checked.effects))
     }
 
+    /// Reports what a later stage has found, and fails if there is an error among it.
+    pub fn report(&self, program: &Program, diagnostics: &[Diagnostic]) -> Outcome {
+        self.reporter.report(&program.sources, diagnostics)
+    }
+
     /// The part of the program that `roots` reach, ready for code generation, and their ids in it.
     pub fn specialise(&self, program: &Program, roots: &[FuncId]) -> Outcome<(Program, Vec<FuncId>)> {
         // The front end has refused any program whose specialisation has no end.

@@ -3,11 +3,13 @@
 //! Each command is a file in `commands`. They share `compile`, which takes a file to checked IR with
 //! the help of `files` and `loader`, and `report`, which shows diagnostics.
 
+mod aot;
 mod commands;
 mod compile;
 mod failure;
 mod files;
 mod loader;
+mod machine;
 mod output;
 mod report;
 

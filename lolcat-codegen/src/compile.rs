@@ -3,6 +3,7 @@
 use crate::emitter::{Emitter, Needs};
 use crate::layout::Layouts;
 use crate::lower::{Lowered, lower};
+use crate::object::DebugInfo;
 use crate::plan::{Numbering, Plan};
 use crate::symbol::Symbol;
 use crate::tables::function_table;
@@ -12,7 +13,7 @@ use cranelift_codegen::control::ControlPlane;
 use cranelift_codegen::ir::{ExternalName, Signature};
 use cranelift_codegen::{CompiledCode, Context, FinalizedRelocTarget};
 use cranelift_frontend::FunctionBuilderContext;
-use lolcat_ir::{FuncId, Program};
+use lolcat_ir::Program;
 use lolcat_rt::image::{FunctionTable, Tables};
 use rayon::prelude::*;
 
@@ -32,6 +33,7 @@ pub(crate) struct Unit {
     pub relocations: Vec<Relocation>,
     /// What [`Symbol::Constants`] holds for it.
     pub constants: Vec<u8>,
+    pub debug: DebugInfo,
     table: FunctionTable,
     transfer_words: usize,
 }
@@ -42,13 +44,17 @@ pub(crate) struct Compiled {
     pub tables: Tables,
 }
 
-/// Compiles every function, a thunk for each entry, and whatever those refer to.
-pub(crate) fn compile(program: &Program, entries: &[FuncId], target: &Target) -> Result<Compiled, Error> {
+/// Compiles every function, the ways in, and whatever those refer to.
+pub(crate) fn compile(
+    program: &Program,
+    entries: impl Iterator<Item = Symbol>,
+    target: &Target,
+) -> Result<Compiled, Error> {
     let plan = Plan::new(program);
     let mut wanted = Numbering::new();
     let functions = program.functions.iter().filter(|(_, function)| function.body.is_some());
     let roots = [Symbol::Trampoline].into_iter().chain(functions.map(|(id, _)| Symbol::Function(id)));
-    roots.chain(entries.iter().copied().map(Symbol::Entry)).for_each(|symbol| _ = wanted.add(&symbol));
+    roots.chain(entries).for_each(|symbol| _ = wanted.add(&symbol));
 
     let mut units = Vec::new();
     while units.len() < wanted.items.len() {
@@ -59,9 +65,7 @@ pub(crate) fn compile(program: &Program, entries: &[FuncId], target: &Target) ->
         for unit in batch {
             let unit = unit?;
             let referred = unit.relocations.iter().map(|relocation| relocation.symbol);
-            for symbol in
-                referred.filter(|symbol| !symbol.is_imported() && !matches!(symbol, Symbol::Constants(_)))
-            {
+            for symbol in referred.filter(|symbol| !symbol.is_imported() && !symbol.is_data()) {
                 wanted.add(&symbol);
             }
             units.push(unit);
@@ -110,7 +114,25 @@ impl<'a> Compiler<'a> {
             Symbol::Stub(service) => e.service_stub(service),
             Symbol::Barrier => e.barrier_stub(),
             Symbol::Trampoline => e.trampoline(),
-            Symbol::Constants(_) | Symbol::Service(_) | Symbol::Foreign(_) => {
+            Symbol::Main(id) => e.c_main(id),
+            Symbol::Export(id) => {
+                e.export_wrapper(
+                    id,
+                    &functions[id],
+                    &layouts.shape(&functions[id].signature),
+                    &plan.handle_types,
+                );
+            }
+            Symbol::ExportTask(id) => {
+                // A bad handle traps here.
+                lowered.sites.add(functions[id].span);
+                e.export_task(id, &layouts.shape(&functions[id].signature));
+            }
+            Symbol::Constants(_)
+            | Symbol::Home
+            | Symbol::Service(_)
+            | Symbol::Foreign(_)
+            | Symbol::Runtime(_) => {
                 unreachable!("it is not our code")
             }
         }
@@ -148,6 +170,7 @@ impl<'a> Compiler<'a> {
             code: code.code_buffer().to_vec(),
             alignment: code.buffer.alignment.max(self.target.isa.function_alignment().preferred),
             relocations: self.relocations(&needs),
+            debug: DebugInfo::new(code, &lowered.sites, self.target)?,
             table: function_table(code, &lowered.sites, &self.plan.program.sources),
             constants: lowered.constants,
             transfer_words: needs.transfer_words,

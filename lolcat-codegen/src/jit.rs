@@ -5,23 +5,36 @@
 use crate::compile::{Compiled, compile};
 use crate::define::{Defined, define};
 use crate::symbol::Symbol;
-use crate::{Error, Target};
+use crate::{Error, Libraries, Target};
 use cranelift_jit::{ArenaMemoryProvider, JITBuilder, JITModule};
 use lolcat_ir::{FuncId, Program};
 use lolcat_rt::abi::Service;
-use std::ffi::{CString, OsString};
+use std::ffi::OsString;
 use std::mem::ManuallyDrop;
 
 /// A program that is ready to run. Its code lasts as long as the process.
 pub struct Jit {
     module: ManuallyDrop<JITModule>,
     defined: Defined,
+    /// The name and the size of each piece of code.
+    pieces: Vec<(Symbol, String, usize)>,
 }
 
 impl Jit {
     /// Compiles a verified, specialised program for this machine. It can then be started at any of
     /// `entries`, which have no parameters.
     pub fn compile(program: &Program, entries: &[FuncId]) -> Result<Jit, Error> {
+        Jit::compile_for(program, entries, &Target::host()?, &Libraries::default())
+    }
+
+    /// As [`Jit::compile`], for a CPU whose code this machine can run, and with libraries for `extern`s.
+    pub fn compile_for(
+        program: &Program,
+        entries: &[FuncId],
+        target: &Target,
+        libraries: &Libraries,
+    ) -> Result<Jit, Error> {
+        target.check_runs_here()?;
         let mut functions = entries.iter().map(|&id| &program.functions[id]);
         if let Some(function) = functions.find(|function| !function.signature.params.is_empty()) {
             return Err(Error(format!(
@@ -29,12 +42,11 @@ impl Jit {
                 function.name
             )));
         }
-        let target = Target::host()?;
-        let compiled = compile(program, entries, &target)?;
-        check_foreign_functions(program, &compiled)?;
+        let compiled = compile(program, entries.iter().copied().map(Symbol::Entry), target)?;
 
-        let mut builder = JITBuilder::with_isa(target.isa, cranelift_module::default_libcall_names());
+        let mut builder = JITBuilder::with_isa(target.isa.clone(), cranelift_module::default_libcall_names());
         builder.symbols(Service::ALL.iter().map(|service| (service.symbol(), service.address())));
+        builder.symbols(foreign_functions(program, &compiled, libraries)?);
         // Code and constants refer to each other by short offsets, so they share one range of addresses.
         let arena = ArenaMemoryProvider::new_with_size(room_for(&compiled));
         builder
@@ -42,7 +54,18 @@ impl Jit {
         let mut module = JITModule::new(builder);
         let defined = define(&mut module, program, &compiled)?;
         module.finalize_definitions()?;
-        Ok(Jit { module: ManuallyDrop::new(module), defined })
+        let pieces =
+            compiled.units.iter().map(|unit| (unit.symbol, unit.symbol.name(program), unit.code.len()));
+        Ok(Jit { module: ManuallyDrop::new(module), defined, pieces: pieces.collect() })
+    }
+
+    /// Where the code is, in the form that `perf` reads from `/tmp/perf-PID.map`.
+    pub fn perf_map(&self) -> String {
+        let line = |(symbol, name, bytes): &(Symbol, String, usize)| {
+            let start = self.module.get_finalized_function(self.defined.function(*symbol)?);
+            Some(format!("{:x} {bytes:x} {name}\n", start as usize))
+        };
+        self.pieces.iter().filter_map(line).collect()
     }
 
     /// Runs the program from one of its entries, and gives the exit status once all its threads have
@@ -70,17 +93,21 @@ fn room_for(compiled: &Compiled) -> usize {
 }
 
 /// Cranelift would panic on a symbol that it cannot find.
-fn check_foreign_functions(program: &Program, compiled: &Compiled) -> Result<(), Error> {
+fn foreign_functions(
+    program: &Program,
+    compiled: &Compiled,
+    libraries: &Libraries,
+) -> Result<Vec<(String, *const u8)>, Error> {
     let symbols =
         compiled.units.iter().flat_map(|unit| &unit.relocations).map(|relocation| relocation.symbol);
-    for name in
-        symbols.filter(|symbol| matches!(symbol, Symbol::Foreign(_))).map(|symbol| symbol.name(program))
-    {
-        // SAFETY: the name is a C string, and the result is only compared.
-        let is_loaded = |name: CString| unsafe { !libc::dlsym(libc::RTLD_DEFAULT, name.as_ptr()).is_null() };
-        if !CString::new(name.as_str()).is_ok_and(is_loaded) {
-            return Err(Error(format!("no library that is loaded has the `extern` function `{name}`")));
-        }
-    }
-    Ok(())
+    let find = |name: String| match libraries.find(&name) {
+        Some(address) => Ok((name, address)),
+        None => Err(Error(format!(
+            "no library has the `extern` function `{name}`\nname the one that does with `-l NAME`, and its folder with `-L DIR`"
+        ))),
+    };
+    symbols
+        .filter(|symbol| matches!(symbol, Symbol::Foreign(_)))
+        .map(|symbol| find(symbol.name(program)))
+        .collect()
 }

@@ -10,10 +10,14 @@
 mod compile;
 mod define;
 mod emitter;
+mod exports;
+mod header;
 mod jit;
 mod layout;
+mod libraries;
 mod listing;
 mod lower;
+mod object;
 mod plan;
 mod stubs;
 mod symbol;
@@ -23,9 +27,13 @@ mod target;
 #[cfg(test)]
 mod tests;
 
+pub use exports::exports;
+pub use header::{HEADER_MARK, header, header_clash, symbol_clash};
 pub use jit::Jit;
+pub use libraries::Libraries;
 pub use listing::{Stage, listing};
-pub use target::Target;
+pub use object::{object_file, runtime_symbols};
+pub use target::{Architecture, Target};
 
 use std::fmt;
 

@@ -62,6 +62,7 @@ pub(crate) struct Plan<'a> {
     pub elements: Numbering<Layout>,
     /// The functions that are forked or offered. Each shape has one task function.
     pub tasks: Numbering<Shape>,
+    pub handle_types: Numbering<Referent>,
     /// The targets of every `fix` and `try`.
     marked: FxHashSet<Family>,
     /// The structs that the program locks.
@@ -77,6 +78,7 @@ impl<'a> Plan<'a> {
             objects: Numbering::new(),
             elements: Numbering::new(),
             tasks: Numbering::new(),
+            handle_types: crate::exports::handle_types(program),
             marked: FxHashSet::default(),
             locked: locked_structs(program),
             postorder: SecondaryMap::new(),

@@ -5,7 +5,7 @@ use crate::layout::{Shape, Task, Word};
 use crate::symbol::Symbol;
 use cranelift_codegen::ir::condcodes::IntCC;
 use cranelift_codegen::ir::types::{I8, I64};
-use cranelift_codegen::ir::{AbiParam, Inst, InstBuilder, MemFlagsData, Signature, Value};
+use cranelift_codegen::ir::{Inst, InstBuilder, MemFlagsData, Signature, Value};
 use cranelift_codegen::isa::CallConv;
 use lolcat_ir::FuncId;
 use lolcat_rt::abi::{Context, GRANULE_SHIFT, STACK_HEADROOM, Service};
@@ -30,16 +30,8 @@ impl Emitter<'_> {
         let arguments = self.receive(&shape.params, &registers);
         self.leave_generated_code();
         self.call_service(Service::Block, &[]);
-        let call_conv = self.target.isa.default_call_conv();
-        let foreign = self.import(Symbol::Foreign(id), || {
-            let param = |word: &Word| match word {
-                Word::Bool => AbiParam::new(I8).uext(),
-                _ => AbiParam::new(word.machine_type()),
-            };
-            let [params, returns] =
-                [&shape.params, &shape.results].map(|words| words.iter().map(param).collect());
-            Signature { params, returns, call_conv }
-        });
+        let signature = self.c_signature(shape);
+        let foreign = self.import(Symbol::Foreign(id), || signature);
         let call = self.ins().call(foreign, &arguments);
         let results = Values::from(self.builder.inst_results(call));
         self.call_service(Service::Unblock, &[]);

@@ -24,11 +24,25 @@ pub(crate) enum Symbol {
     Service(Service),
     /// The C function that an `extern` declares.
     Foreign(FuncId),
+    /// C's `main`, which starts the program at this function.
+    Main(FuncId),
+    /// The C function of an export.
+    Export(FuncId),
+    /// The task function that calls an export.
+    ExportTask(FuncId),
+    /// An object file's [`Home`](lolcat_rt::abi::Home).
+    Home,
+    /// A way into the runtime from C.
+    Runtime(&'static str),
 }
 
 impl Symbol {
     pub fn is_imported(self) -> bool {
-        matches!(self, Symbol::Service(_) | Symbol::Foreign(_))
+        matches!(self, Symbol::Service(_) | Symbol::Foreign(_) | Symbol::Runtime(_))
+    }
+
+    pub fn is_data(self) -> bool {
+        matches!(self, Symbol::Constants(_) | Symbol::Home)
     }
 
     /// Its name in an object file. Functions may share a name, so each has its number too.
@@ -44,7 +58,11 @@ impl Symbol {
             Symbol::Trampoline => "lolcat_trampoline.stub".into(),
             Symbol::Constants(id) => of(id, ".constants"),
             Symbol::Service(service) => service.symbol().into(),
-            Symbol::Foreign(id) => program.functions[id].name.clone(),
+            Symbol::Foreign(id) | Symbol::Export(id) => program.functions[id].name.clone(),
+            Symbol::Main(_) => "main".into(),
+            Symbol::ExportTask(id) => of(id, ".export"),
+            Symbol::Home => "lolcat_home.data".into(),
+            Symbol::Runtime(name) => name.into(),
         }
     }
 }

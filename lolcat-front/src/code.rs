@@ -49,6 +49,7 @@ codes! {
     BadConstant = E0108 "A constant is computed from literals and other constants.",
     Misplaced = E0109 "`break`, `continue`, `=>` and `as` stand only where they have a meaning.",
     NotAssignable = E0110 "Only a `var` variable, a field or an element is assigned.",
+    BadExportName = E0120 "An export has a name that C leaves free.",
 
     TypeMismatch = E0201 "A value has the type that its place expects.",
     NoSuchMember = E0202 "A field, method or variant is one that the type has.",

@@ -141,3 +141,34 @@ impl Hole {
         [Hole::Int, Hole::Float, Hole::Bool, Hole::String].get(usize::from(index)).copied()
     }
 }
+
+/// `extern "C" fn(&Home, task function) -> c_int` is what an object file's `main` calls. It runs the
+/// program from that function, and gives the exit status.
+pub const MAIN: &str = "lolcat_main";
+
+/// `extern "C" fn(&Home, task function, *mut Crossing, count)` is what an export's wrapper calls. The
+/// crossings are the result and then the arguments, and their address stands for the function's task.
+pub const CALL: &str = "lolcat_call";
+
+/// `extern "C" fn(handle)` is what C calls to let go of an object.
+pub const RELEASE: &str = "lolcat_release";
+
+/// A symbol that only this version of the runtime defines.
+pub const VERSION_STAMP: &str = concat!("lolcat_runtime.", env!("CARGO_PKG_VERSION"));
+
+/// The writable data of an object file.
+#[repr(C)]
+pub struct Home {
+    pub image: *const u8,
+    /// It starts as zero.
+    pub(crate) library: AtomicUsize,
+}
+
+/// A value on its way between C and an export.
+#[repr(C)]
+pub struct Crossing {
+    /// A number's bits. For a struct, a handle to the wrapper and a reference to the task function.
+    pub word: usize,
+    /// Zero for a number, and otherwise the same for just the structs of one type.
+    pub handle_type: usize,
+}

@@ -14,6 +14,7 @@ pub mod image;
 
 mod config;
 mod gc;
+mod linked;
 mod mutator;
 mod os;
 mod output;

@@ -27,16 +27,21 @@ pub(crate) struct Mutator {
 }
 
 impl Mutator {
+    /// The thread in this seat, blocked.
+    pub fn new(runtime: &'static Runtime, seat: &'static Seat) -> Mutator {
+        let (view, packet, unpaid_bytes, scratch, last_failure) = Default::default();
+        // The seat's last thread may have left its barrier on. Relaxed: only this thread reads it.
+        seat.context.colour.store(0, Relaxed);
+        Mutator { runtime, seat, view, packet, unpaid_bytes, scratch, last_failure }
+    }
+
     /// Runs `work` as the thread in this blocked seat, and leaves the seat blocked.
     pub fn seated<R>(
         runtime: &'static Runtime,
         seat: &'static Seat,
         work: impl FnOnce(&mut Mutator) -> R,
     ) -> R {
-        let (view, packet, unpaid_bytes, scratch, last_failure) = Default::default();
-        let mut mutator = Mutator { runtime, seat, view, packet, unpaid_bytes, scratch, last_failure };
-        // The seat's last thread may have left its barrier on. Relaxed: only this thread reads it.
-        seat.context.colour.store(0, Relaxed);
+        let mut mutator = Mutator::new(runtime, seat);
         mutator.unblock();
         let result = work(&mut mutator);
         mutator.stop_allocating();

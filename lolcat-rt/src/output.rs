@@ -1,9 +1,11 @@
 //! Standard output, and the end of the process, which flushes it.
+//!
+//! Once C code has run, text goes through C's `stdout`, so that what the two print stays in order.
 
 use crate::runtime::Runtime;
 use crate::trap::TRAP_STATUS;
 use std::io::{self, IsTerminal};
-use std::sync::atomic::Ordering::SeqCst;
+use std::sync::atomic::Ordering::{Acquire, Relaxed, Release, SeqCst};
 use std::sync::atomic::{AtomicBool, fence};
 use std::sync::{LazyLock, Mutex, MutexGuard};
 
@@ -17,12 +19,48 @@ static FLUSH_WANTED: AtomicBool = AtomicBool::new(false);
 
 static IS_TERMINAL: LazyLock<bool> = LazyLock::new(|| io::stdout().is_terminal());
 
+// These two are set under the lock of `PENDING`, which orders the Relaxed loads of whoever holds it.
+static IS_SHARED_WITH_C: AtomicBool = AtomicBool::new(false);
+/// The process is another language's. That may not use C's buffer, and deals with a closed output itself.
+static IS_HOSTED: AtomicBool = AtomicBool::new(false);
+
+unsafe extern "C" {
+    #[link_name = "stdout"]
+    static mut C_STDOUT: *mut libc::FILE;
+    fn fcloseall() -> libc::c_int;
+}
+
+#[derive(Clone, Copy, PartialEq)]
+enum AsFarAs {
+    BufferOfC,
+    System,
+}
+
+/// Comes before each call of C code. The first may wait, for the lock.
+#[inline]
+pub(crate) fn share_with_c(runtime: &Runtime) {
+    // Acquire and Release: whoever finds it set prints after what was pending.
+    if !IS_SHARED_WITH_C.load(Acquire) {
+        let _pending = drain(runtime, crate::lock(&PENDING), AsFarAs::System);
+        IS_SHARED_WITH_C.store(true, Release);
+    }
+}
+
+/// For a library whose first call comes from C, not from a `main` of its own.
+pub(crate) fn leave_to_host() {
+    let _pending = crate::lock(&PENDING);
+    IS_HOSTED.store(true, Relaxed);
+    IS_SHARED_WITH_C.store(true, Release);
+}
+
 /// Prints the text in one piece. It may wait, for the lock or for the reader.
 pub(crate) fn print(runtime: &Runtime, text: &[u8]) {
     let mut pending = crate::lock(&PENDING);
     pending.extend_from_slice(text);
-    if pending.len() >= BUFFER_BYTES || *IS_TERMINAL {
-        drain(runtime, pending);
+    if pending.len() >= BUFFER_BYTES || *IS_TERMINAL || IS_HOSTED.load(Relaxed) {
+        drop(drain(runtime, pending, AsFarAs::System));
+    } else if IS_SHARED_WITH_C.load(Relaxed) {
+        drop(drain(runtime, pending, AsFarAs::BufferOfC));
     } else {
         drop(pending);
     }
@@ -32,7 +70,7 @@ pub(crate) fn print(runtime: &Runtime, text: &[u8]) {
 }
 
 pub(crate) fn flush(runtime: &Runtime) {
-    drain(runtime, crate::lock(&PENDING));
+    drop(drain(runtime, crate::lock(&PENDING), AsFarAs::System));
 }
 
 /// As [`flush`], before a wait. If another thread is printing, and perhaps stuck in that, it is left to it.
@@ -48,19 +86,36 @@ fn flush_if_wanted(runtime: &Runtime) {
         && let Ok(pending) = PENDING.try_lock()
     {
         FLUSH_WANTED.store(false, SeqCst);
-        drain(runtime, pending);
+        drop(drain(runtime, pending, AsFarAs::System));
         fence(SeqCst);
     }
 }
 
-fn drain(runtime: &Runtime, mut pending: MutexGuard<Vec<u8>>) {
-    match write_all(libc::STDOUT_FILENO, &pending) {
+fn drain<'a>(
+    runtime: &Runtime,
+    mut pending: MutexGuard<'a, Vec<u8>>,
+    reach: AsFarAs,
+) -> MutexGuard<'a, Vec<u8>> {
+    match write_out(&pending, reach) {
         Ok(()) => pending.clear(),
         Err(error) => match complaint(&error) {
             Some(message) => exit(runtime, TRAP_STATUS, &message),
             None => exit(runtime, 0, ""),
         },
     }
+    pending
+}
+
+fn write_out(bytes: &[u8], reach: AsFarAs) -> io::Result<()> {
+    if !IS_SHARED_WITH_C.load(Relaxed) {
+        return write_all(libc::STDOUT_FILENO, bytes);
+    }
+    // SAFETY: the pointer and the length are a slice's, and C's streams have locks of their own.
+    let is_written = unsafe {
+        libc::fwrite(bytes.as_ptr().cast(), 1, bytes.len(), C_STDOUT) == bytes.len()
+            && (reach == AsFarAs::BufferOfC || libc::fflush(C_STDOUT) == 0)
+    };
+    if is_written || IS_HOSTED.load(Relaxed) { Ok(()) } else { Err(io::Error::last_os_error()) }
 }
 
 /// What to say of a failure to write. That the reader has gone is no news.
@@ -72,7 +127,7 @@ fn complaint(error: &io::Error) -> Option<String> {
 /// Flushes, says the last words on standard error, and exits.
 pub(crate) fn end_process(runtime: &Runtime, status: i32, last_words: &str) -> ! {
     let pending = crate::lock(&PENDING);
-    match write_all(libc::STDOUT_FILENO, &pending).err().as_ref().and_then(complaint) {
+    match write_out(&pending, AsFarAs::System).err().as_ref().and_then(complaint) {
         Some(message) => exit(runtime, TRAP_STATUS, &(message + last_words)),
         None => exit(runtime, status, last_words),
     }
@@ -80,11 +135,16 @@ pub(crate) fn end_process(runtime: &Runtime, status: i32, last_words: &str) -> !
 
 fn exit(runtime: &Runtime, status: i32, last_words: &str) -> ! {
     to_stderr(last_words);
-    runtime.heap.report().iter().for_each(|report| to_stderr(report));
-    // SAFETY: C code may have buffered output of its own. Other threads are still running, so the exit
-    // handlers, which would pull the process apart under them, are skipped.
+    runtime.report_on_heap();
+    exit_now(status)
+}
+
+/// Other threads are still running, so the exit handlers, which would pull the process apart under them,
+/// are skipped.
+pub(crate) fn exit_now(status: i32) -> ! {
+    // SAFETY: this flushes C's streams as `exit` does. `fflush` would wait for a thread that is reading one.
     unsafe {
-        libc::fflush(std::ptr::null_mut());
+        fcloseall();
         libc::_exit(status)
     }
 }

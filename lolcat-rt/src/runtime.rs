@@ -53,6 +53,22 @@ impl Runtime {
             arguments,
         })))
     }
+
+    /// # Safety
+    /// `entry` is a task function of this program that ignores its task.
+    pub unsafe fn run_from(&'static self, entry: usize) -> Result<i32, StartError> {
+        // SAFETY: it sets no handler. A closed pipe is then an error from `write`, which ends the program.
+        unsafe { libc::signal(libc::SIGPIPE, libc::SIG_IGN) };
+        // SAFETY: the caller's promise.
+        let status = unsafe { threads::run_main(self, entry) }
+            .map_err(|error| StartError(format!("cannot start the main thread: {error}")))?;
+        output::flush(self);
+        Ok(status as i32)
+    }
+
+    pub fn report_on_heap(&self) {
+        self.heap.report().iter().for_each(|report| output::to_stderr(report));
+    }
 }
 
 /// Runs a program from a task function that ignores its task, and gives the exit status once all of the
@@ -66,9 +82,7 @@ pub unsafe fn run(image: *const u8, entry: *const u8, arguments: &[OsString]) ->
     let runtime = Runtime::new(unsafe { Image::read(image) }, Config::from_environment()?, arguments)?;
     signals::install();
     // SAFETY: the caller's promise.
-    let status = unsafe { threads::run_main(runtime, entry as usize) }
-        .map_err(|error| StartError(format!("cannot start the main thread: {error}")))?;
-    output::flush(runtime);
-    runtime.heap.report().iter().for_each(|report| output::to_stderr(report));
-    Ok(status as i32)
+    let status = unsafe { runtime.run_from(entry as usize) }?;
+    runtime.report_on_heap();
+    Ok(status)
 }

@@ -16,11 +16,11 @@ use std::sync::atomic::Ordering::Relaxed;
 const FRAMES_SEARCHED: usize = 256;
 
 #[derive(Clone, Copy)]
-struct Watched {
-    runtime: &'static Runtime,
-    seat: &'static Seat,
+pub(crate) struct Watched {
+    pub runtime: &'static Runtime,
+    pub seat: &'static Seat,
     /// A fault between these addresses is an overflow.
-    stack: (usize, usize),
+    pub stack: (usize, usize),
 }
 
 thread_local! {
@@ -37,8 +37,6 @@ pub(crate) fn install() {
         action.sa_sigaction = on_fault as *const () as usize;
         action.sa_flags = libc::SA_SIGINFO | libc::SA_ONSTACK;
         libc::sigaction(libc::SIGSEGV, &action, &mut previous);
-        // A closed pipe is then an error from `write`, which ends the program quietly.
-        libc::signal(libc::SIGPIPE, libc::SIG_IGN);
         previous
     });
 }
@@ -57,12 +55,24 @@ pub(crate) fn catching_faults(
     let stack = (top.saturating_sub(4 * (stack_bytes + GUARD_BYTES)), top);
     // SAFETY: the seat's signal stack is this thread's until it is taken away below.
     unsafe { libc::sigaltstack(&signal_stack, std::ptr::null_mut()) };
-    WATCHED.set(Some(Watched { runtime, seat, stack }));
-    work();
-    WATCHED.set(None);
+    watching(Watched { runtime, seat, stack }, work);
     signal_stack.ss_flags = libc::SS_DISABLE;
     // SAFETY: no handler is running on it.
     unsafe { libc::sigaltstack(&signal_stack, std::ptr::null_mut()) };
+}
+
+/// As [`catching_faults`], for a thread that has a signal stack already.
+#[inline]
+pub(crate) fn watching(watched: Watched, work: impl FnOnce()) {
+    let outer = WATCHED.replace(Some(watched));
+    work();
+    WATCHED.set(outer);
+}
+
+/// What the calling thread is running, unless it has no generated code on its stack.
+#[inline]
+pub(crate) fn watched() -> Option<Watched> {
+    WATCHED.get()
 }
 
 /// The program counter and the frame pointer.

@@ -18,8 +18,8 @@ use std::sync::{Condvar, Mutex, PoisonError};
 
 /// Stacks take memory only as far as they are used.
 pub(crate) const MAIN_STACK_BYTES: usize = 256 << 20;
-const STACK_BYTES: usize = 64 << 20;
-const SMALLEST_STACK_BYTES: usize = 1 << 20;
+pub(crate) const STACK_BYTES: usize = 64 << 20;
+pub(crate) const SMALLEST_STACK_BYTES: usize = 1 << 20;
 
 /// More than a stub reaches below itself.
 pub(crate) const GUARD_BYTES: usize = 128 << 10;

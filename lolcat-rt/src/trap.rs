@@ -1,5 +1,6 @@
 //! Traps: what each says, and how it ends the program.
 
+use crate::linked::Misuse;
 use crate::output;
 use crate::runtime::Runtime;
 use crate::tasks::deadlock::Deadlock;
@@ -20,6 +21,10 @@ pub(crate) enum Trap<'a> {
     HeapExhausted { bytes: usize, capacity: usize },
     Deadlock(Deadlock),
     CannotFork { error: std::io::Error, running: usize },
+    CannotEnter(std::io::Error),
+    BadHandle { argument: usize, misuse: Misuse },
+    BadRelease(Misuse),
+    TooManyHandles,
 }
 
 impl fmt::Display for Trap<'_> {
@@ -56,6 +61,10 @@ impl fmt::Display for Trap<'_> {
             Trap::CannotFork { error, running } => {
                 write!(f, "cannot start a thread while {running} are running: {error}")
             }
+            Trap::CannotEnter(error) => write!(f, "cannot take on the calling thread: {error}"),
+            Trap::BadHandle { argument, misuse } => write!(f, "bad handle: argument {argument} {misuse}"),
+            Trap::BadRelease(misuse) => write!(f, "bad handle: the argument of `lolcat_release` {misuse}"),
+            Trap::TooManyHandles => write!(f, "too many handles: each needs a call of `lolcat_release`"),
         }
     }
 }

@@ -2,6 +2,7 @@
 
 use crate::compile::{Compiler, Entry, Optimisation, own_functions};
 use crate::failure::{self, Failure, Outcome};
+use crate::machine::TargetOptions;
 use crate::output;
 use crate::report::Reporter;
 use lolcat_codegen::{Stage, Target, listing};
@@ -27,6 +28,8 @@ pub struct Check {
     optimisation: Optimisation,
     #[command(flatten)]
     reporter: Reporter,
+    #[command(flatten)]
+    machine: TargetOptions,
 }
 
 #[derive(Clone, Copy, clap::ValueEnum)]
@@ -43,11 +46,12 @@ enum Emit {
 
 impl Check {
     pub fn execute(self) -> Outcome<u8> {
+        let target = self.machine.target()?;
         let compiler = Compiler::new(self.reporter)?.with(self.optimisation);
-        Ok(failure::for_each(&self.files, |file| self.check(&compiler, file)))
+        Ok(failure::for_each(&self.files, |file| self.check(&compiler, &target, file)))
     }
 
-    fn check(&self, compiler: &Compiler, file: &Path) -> Outcome {
+    fn check(&self, compiler: &Compiler, target: &Target, file: &Path) -> Outcome {
         let (program, effects) = compiler.check_with_effects(Entry::new(file))?;
         let listing = match self.emit {
             None if self.effects => effects
@@ -62,15 +66,19 @@ impl Check {
                 let (program, _) = compiler.specialise(&program, &own_functions(&program))?;
                 Printer::new(&program).with_source_lines().to_string()
             }
-            Some(Emit::Clif) => code_listing(compiler, &program, Stage::Clif)?,
-            Some(Emit::Asm) => code_listing(compiler, &program, Stage::Asm)?,
+            Some(Emit::Clif) => code_listing(compiler, &program, target, Stage::Clif)?,
+            Some(Emit::Asm) => code_listing(compiler, &program, target, Stage::Asm)?,
         };
         output::to_stdout(&output::printable(&listing))
     }
 }
 
-fn code_listing(compiler: &Compiler, program: &Program, stage: Stage) -> Outcome<String> {
+pub fn code_listing(
+    compiler: &Compiler,
+    program: &Program,
+    target: &Target,
+    stage: Stage,
+) -> Outcome<String> {
     let (program, _) = compiler.specialise(program, &own_functions(program))?;
-    let target = Target::host().map_err(Failure::unusable)?;
-    compiler.install(|| listing(&program, &target, stage)).map_err(Failure::internal)
+    compiler.install(|| listing(&program, target, stage)).map_err(Failure::internal)
 }

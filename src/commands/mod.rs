@@ -1,7 +1,9 @@
 //! The command line. A command is a struct of its arguments with an `execute` that gives the exit status.
 
+mod build;
 mod check;
 mod run;
+mod targets;
 mod test;
 
 use crate::failure::Outcome;
@@ -15,13 +17,16 @@ use std::path::Path;
 #[command(name = "lolcat", version, after_help = AFTER_HELP)]
 pub enum Command {
     Run(run::Run),
+    Build(build::Build),
     Check(check::Check),
     Test(test::Test),
+    Targets(targets::Targets),
 }
 
 const AFTER_HELP: &str = "\
 Examples:
   lolcat run examples/stack.lolcat
+  lolcat build examples/stack.lolcat
   lolcat check --emit asm examples/stack.lolcat
   lolcat test std --filter queue
 
@@ -35,6 +40,8 @@ impl Command {
     pub fn execute(self) -> Outcome<u8> {
         match self {
             Command::Run(run) => run.execute(),
+            Command::Build(build) => build.execute(),
+            Command::Targets(targets) => targets.execute(),
             Command::Check(check) => check.execute(),
             Command::Test(test) => test.execute(),
         }

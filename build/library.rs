@@ -1,10 +1,10 @@
 //! Embeds the standard library: every `std/NAME.lolcat` becomes the module `std.NAME`.
 
-use std::path::{Path, PathBuf};
-use std::{env, fs, io};
+use crate::variable;
+use std::path::Path;
+use std::{fs, io};
 
-fn main() -> io::Result<()> {
-    let variable = |name| PathBuf::from(env::var_os(name).expect("Cargo sets this variable"));
+pub fn embed() -> io::Result<()> {
     let folder = variable("CARGO_MANIFEST_DIR").join("std");
     println!("cargo::rerun-if-changed=std");
 

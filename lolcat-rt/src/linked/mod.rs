@@ -1,0 +1,143 @@
+//! The ways in for code that was linked ahead of time: its `main`, its exports, and C's handles.
+//!
+//! Each object file is a *library* with a heap and threads of its own, so several can share a process. It
+//! starts when it is first entered, and lasts as long as the process.
+
+mod guest;
+mod handles;
+mod stack;
+
+use crate::abi::{Crossing, Home};
+use crate::config::Config;
+use crate::image::Image;
+use crate::mutator::Mutator;
+use crate::runtime::Runtime;
+use crate::trap::{self, Trap};
+use crate::{StartError, output, signals};
+use handles::{Handle, Handles};
+use std::ffi::c_int;
+use std::fmt::Display;
+use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
+use std::sync::{Mutex, OnceLock};
+
+pub(crate) use handles::Misuse;
+
+/// As when `lolcat run` cannot start a program.
+const START_FAILURE_STATUS: c_int = 2;
+
+struct Library {
+    runtime: &'static Runtime,
+    handles: Handles,
+}
+
+/// By number. None has the number zero, so no address passes for a handle.
+static LIBRARIES: [OnceLock<Library>; 1 << u8::BITS] = [const { OnceLock::new() }; _];
+
+/// How many libraries have started. It is held while one does.
+static STARTED: Mutex<u8> = Mutex::new(0);
+
+#[unsafe(export_name = concat!("lolcat_runtime.", env!("CARGO_PKG_VERSION")))]
+static VERSION_STAMP: u8 = 0;
+
+/// See [`MAIN`](crate::abi::MAIN).
+#[unsafe(no_mangle)]
+unsafe extern "C" fn lolcat_main(home: &Home, entry: usize) -> c_int {
+    // SAFETY: only generated code calls this, with its own home and the task function of its `main`.
+    let status = unsafe { Library::of(home, || {}).runtime.run_from(entry) };
+    status.unwrap_or_else(|error| give_up(error))
+}
+
+/// See [`CALL`](crate::abi::CALL).
+#[unsafe(no_mangle)]
+unsafe extern "C" fn lolcat_call(home: &Home, thunk: usize, crossings: *mut Crossing, count: usize) {
+    // SAFETY: only an export's wrapper calls this, with its own home, thunk and crossings.
+    unsafe {
+        let library = Library::of(home, output::leave_to_host);
+        let crossings = std::slice::from_raw_parts_mut(crossings, count);
+        guest::enter(library.runtime, |thread| library.call(thread, thunk, crossings))
+            .unwrap_or_else(|error| trap::report(library.runtime, Trap::CannotEnter(error), Some(thunk)));
+    }
+}
+
+/// See [`RELEASE`](crate::abi::RELEASE).
+#[unsafe(no_mangle)]
+extern "C" fn lolcat_release(handle: usize) {
+    let Some(handle) = Handle::from_word(handle) else { return };
+    let owner = LIBRARIES[usize::from(handle.library)].get();
+    if let Err(misuse) = owner.map_or(Err(Misuse::Unknown), |library| library.handles.release(handle)) {
+        let Some(library) = owner.or(LIBRARIES[1].get()) else { give_up(Trap::BadRelease(misuse)) };
+        // The caller's own stack may be too small to report on.
+        _ = guest::enter(library.runtime, |thread| thread.trap(Trap::BadRelease(misuse)));
+        trap::report(library.runtime, Trap::BadRelease(misuse), None);
+    }
+}
+
+impl Library {
+    /// # Safety
+    /// `home` is that of an object file.
+    #[inline]
+    unsafe fn of(home: &Home, on_start: fn()) -> &'static Library {
+        // Acquire: pairs with the Release in `start`, so that the library is found in its place.
+        let started = LIBRARIES[home.library.load(Acquire)].get();
+        // SAFETY: the caller's promise.
+        started
+            .unwrap_or_else(|| unsafe { Library::start(home, on_start) }.unwrap_or_else(|why| give_up(why)))
+    }
+
+    #[cold]
+    unsafe fn start(home: &Home, on_start: fn()) -> Result<&'static Library, StartError> {
+        let mut started = crate::lock(&STARTED);
+        // Relaxed: it is written under the lock.
+        if let Some(library) = LIBRARIES[home.library.load(Relaxed)].get() {
+            return Ok(library);
+        }
+        let too_many = || StartError(format!("a process holds at most {} LOLCAT libraries", u8::MAX));
+        let number = started.checked_add(1).ok_or_else(too_many)?;
+        let arguments: Vec<_> = std::env::args_os().skip(1).collect();
+        // SAFETY: the caller's promise.
+        let image = unsafe { Image::read(home.image) };
+        let runtime = Runtime::new(image, Config::from_environment()?, &arguments)?;
+        let handles = Handles::new(runtime, number)
+            .map_err(|error| StartError(format!("cannot reserve memory for handles: {error}")))?;
+        signals::install();
+        on_start();
+        if number == 1 {
+            // SAFETY: the function may run at any time.
+            unsafe { libc::atexit(report_on_heaps) };
+        }
+        *started = number;
+        let library = LIBRARIES[usize::from(number)].get_or_init(|| Library { runtime, handles });
+        home.library.store(number.into(), Release);
+        Ok(library)
+    }
+
+    /// # Safety
+    /// `thunk` is the task function of one of this library's exports, and `crossings` are what it expects.
+    unsafe fn call(&self, thread: &mut Mutator, thunk: usize, crossings: &mut [Crossing]) {
+        // Making room is a safepoint, and the references in `crossings` are not roots, so it comes first.
+        let vacancy = (crossings[0].handle_type != 0).then(|| self.handles.vacancy(thread, thunk));
+        for (argument, crossing) in crossings.iter_mut().enumerate().skip(1) {
+            if let Some(handle) = Handle::from_word(crossing.word).filter(|_| crossing.handle_type != 0) {
+                crossing.word = self.handles.object(handle, crossing.handle_type).unwrap_or_else(|misuse| {
+                    trap::report(self.runtime, Trap::BadHandle { argument, misuse }, Some(thunk))
+                });
+            }
+        }
+        // SAFETY: the caller's promise.
+        unsafe { thread.enter(thunk, crossings.as_mut_ptr() as usize) };
+        if let Some(vacancy) = vacancy {
+            let Crossing { word, handle_type } = &mut crossings[0];
+            *word = self.handles.fill(thread, vacancy, *word, *handle_type).map_or(0, Handle::to_word);
+        }
+    }
+}
+
+extern "C" fn report_on_heaps() {
+    LIBRARIES.iter().filter_map(OnceLock::get).for_each(|library| library.runtime.report_on_heap());
+}
+
+/// Ends a process in which there may be no runtime to report through.
+fn give_up(why: impl Display) -> ! {
+    output::to_stderr(&format!("error: {why}\n"));
+    output::exit_now(START_FAILURE_STATUS)
+}

@@ -1,0 +1,118 @@
+//! Building ahead of time: from a checked program to an executable, an object file or a static library.
+
+mod archive;
+mod destination;
+mod link;
+mod runtime;
+
+pub use destination::Destination;
+pub use link::{LibraryOptions, LinkOptions};
+
+use crate::compile::{Compiler, own_functions};
+use crate::failure::{Failure, Outcome};
+use destination::Access;
+use lolcat_codegen::{HEADER_MARK, Target, exports, header, header_clash, object_file, symbol_clash};
+use lolcat_front::{Code, Diagnostic};
+use lolcat_ir::{FuncId, Program, Span};
+use runtime::Runtime;
+use std::fs;
+
+/// One checked program, and how it is to be built.
+pub struct Build<'a> {
+    pub compiler: &'a Compiler,
+    pub program: &'a Program,
+    pub target: &'a Target,
+    pub link: &'a LinkOptions,
+}
+
+impl Build<'_> {
+    pub fn executable(&self, destination: &Destination) -> Outcome {
+        let mut exports = exports(self.program);
+        if self.program.main.is_none() {
+            let mut error = Diagnostic::new(
+                Code::BadMain,
+                Span::default(),
+                "an executable needs a `main`, and this file has none",
+            );
+            error.help = Some(match exports.is_empty() {
+                true => "add `def main() : void { … }`".into(),
+                false => "`--emit staticlib` builds its exports as a library".into(),
+            });
+            return self.compiler.report(self.program, &[error]);
+        }
+        // No header promises them, so one that would displace libc's function is just not exported.
+        exports.retain(|&id| symbol_clash(&self.program.functions[id].name).is_none());
+        let runtime = self.runtime()?;
+        let object = self.object(self.program.main, &exports, &[])?;
+        let executable = self.link.executable(&object, &runtime, self.target)?;
+        destination.stage(&executable, Access::Executable)?.commit()
+    }
+
+    /// A file with neither `main` nor exports gives the code of its functions, for reading.
+    pub fn object_file(&self, destination: &Destination) -> Outcome {
+        let (main, exports) = (self.program.main, self.checked_exports()?);
+        let others =
+            if main.is_none() && exports.is_empty() { own_functions(self.program) } else { Vec::new() };
+        destination.stage(&self.object(main, &exports, &others)?, Access::Data)?.commit()
+    }
+
+    /// The exports and the runtime, with a header beside them. Only a program with no exports gives its `main`.
+    pub fn static_library(&self, destination: &Destination) -> Outcome {
+        let exports = self.checked_exports()?;
+        let main = self.program.main.filter(|_| exports.is_empty());
+        if exports.is_empty() && main.is_none() {
+            return Err(Failure::unusable(
+                "the library would be empty: mark what C is to call with `export def`",
+            ));
+        }
+        let header_file = destination.sibling("h")?;
+        if let Some(path) = header_file.as_ref().map(Destination::path)
+            && path.is_file()
+            && fs::read(path).is_ok_and(|old| !old.is_empty() && !old.starts_with(HEADER_MARK.as_bytes()))
+        {
+            return Err(Failure::Unusable(format!(
+                "the header would replace `{}`, which lolcat did not write\nmove it, or name the library otherwise with `-o`",
+                path.display()
+            )));
+        }
+        let runtime = self.runtime()?;
+        let object = self.object(main, &exports, &[])?;
+        let names = main.iter().chain(&exports).map(|&id| self.program.functions[id].name.as_str());
+        let library = runtime.archive().with_member(&object, &names.collect::<Vec<_>>())?;
+        let header = header(self.program, &exports, &self.link.libraries.flags_for_people());
+
+        let library = destination.stage(&library, Access::Data)?;
+        let header = header_file.map(|file| file.stage(header.as_bytes(), Access::Data)).transpose()?;
+        library.commit()?;
+        header.map_or(Ok(()), |header| header.commit())
+    }
+
+    fn runtime(&self) -> Outcome<Runtime> {
+        Runtime::find(self.link.runtime.as_deref(), self.target.architecture())
+    }
+
+    fn object(&self, main: Option<FuncId>, exports: &[FuncId], others: &[FuncId]) -> Outcome<Vec<u8>> {
+        let (program, roots) =
+            self.compiler.specialise(self.program, &[exports, main.as_slice(), others].concat())?;
+        let (exports, rest) = roots.split_at(exports.len());
+        let main = main.and(rest.first().copied());
+        self.compiler.install(|| object_file(&program, main, exports, self.target)).map_err(Failure::internal)
+    }
+
+    /// The exports, unless one has a name that C cannot call it by.
+    fn checked_exports(&self) -> Outcome<Vec<FuncId>> {
+        let exports = exports(self.program);
+        let error = |&id: &FuncId| {
+            let function = &self.program.functions[id];
+            let why = symbol_clash(&function.name).or_else(|| header_clash(&function.name))?;
+            let message = format!("`{}` cannot be exported under that name", function.name);
+            let mut error = Diagnostic::new(Code::BadExportName, function.span, message);
+            error.notes.push(why.into());
+            error.help =
+                Some("rename it; C libraries give their names a prefix, as in `queue_remove`".into());
+            Some(error)
+        };
+        self.compiler.report(self.program, &exports.iter().filter_map(error).collect::<Vec<_>>())?;
+        Ok(exports)
+    }
+}
