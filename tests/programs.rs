@@ -5,6 +5,7 @@
 //! | `// expect: run` | as the first line: it exits with 0 and prints just its `// out:` lines |
 //! | `// expect: trap` | it prints its `// out:` lines, then traps on the line marked `//!` |
 //! | `// expect: reject` | it has errors on just the lines marked `//!`; their text is a snapshot |
+//! | `// expect: library` | it builds as a static library |
 //! | `//! E0301` | an error on this line has this code |
 //! | `//~ TEXT` | the refused program's twin, which is accepted, has TEXT in place of this line |
 //! | `// stress: no` | it is too big to run under `LOLCAT_GC_STRESS=1` as well |
@@ -16,7 +17,7 @@
 
 mod common;
 
-use common::{Finished, LOLCAT, command, finish, programs_in, repository};
+use common::{Finished, LOLCAT, command, cross, finish, programs_in, repository};
 use libtest_mimic::{Arguments, Trial};
 use std::collections::BTreeSet;
 use std::fs;
@@ -30,15 +31,45 @@ const CASES: &str = "tests/programs";
 enum Driver {
     Jit,
     Unoptimised,
+    Executable,
+    /// Under QEMU, on a CPU without LSE.
+    ArmBaseline,
+    ArmWithLse,
 }
 
 impl Driver {
-    const ALL: &[Driver] = &[Driver::Jit, Driver::Unoptimised];
+    fn available() -> Vec<Driver> {
+        let emulated: &[_] =
+            if cross::is_available() { &[Driver::ArmBaseline, Driver::ArmWithLse] } else { &[] };
+        [&[Driver::Jit, Driver::Unoptimised, Driver::Executable], emulated].concat()
+    }
 
-    fn command(self, case: &Case) -> Command {
+    /// The values of `LOLCAT_GC_STRESS` to run with. Emulation is slow, so it runs a program once.
+    fn stress_settings(self, bears_stress: bool) -> &'static [&'static str] {
+        match (self, bears_stress) {
+            (Driver::ArmBaseline, _) | (_, false) => &["0"],
+            (Driver::ArmWithLse, true) => &["1"],
+            (_, true) => &["0", "1"],
+        }
+    }
+
+    /// Builds `executable`, if it needs one.
+    fn command(self, case: &Case, executable: &Path) -> Command {
+        let mut build = case.lolcat(case.folder(), &["build"]);
+        build.arg("-o").arg(executable);
+        let mut emulated = |cpu| {
+            finish(cross::retarget(&mut build).args(["--cpu", cpu])).with_status(0);
+            cross::emulated(executable, cpu, case.folder())
+        };
         match self {
             Driver::Jit => case.lolcat(case.folder(), &["run"]),
             Driver::Unoptimised => case.lolcat(case.folder(), &["run", "-O0"]),
+            Driver::Executable => {
+                finish(&mut build).with_status(0);
+                command(executable, case.folder())
+            }
+            Driver::ArmBaseline => emulated("cortex-a53"),
+            Driver::ArmWithLse => emulated("neoverse-n1"),
         }
     }
 }
@@ -70,19 +101,27 @@ impl Case {
             Some("run") => self.each_run(|run| self.assert_printed(&run.with_status(0))),
             Some("trap") => self.each_run(|run| self.assert_trapped(run)),
             Some("reject") => self.assert_refused(),
-            Some(other) => panic!("`{other}` is not `run`, `trap` or `reject`"),
+            Some("library") => self.assert_builds_as_library(),
+            Some(other) => panic!("`{other}` is not `run`, `trap`, `reject` or `library`"),
             None => self.assert_imported(),
         }
     }
 
     fn each_run(&self, judge: impl Fn(Finished)) {
-        for driver in Driver::ALL {
-            let mut command = driver.command(self);
-            judge(finish(&mut command));
-            if !self.text.lines().any(|line| line.starts_with("// stress: no")) {
-                judge(finish(command.env("LOLCAT_GC_STRESS", "1")));
+        let bears_stress = !self.text.lines().any(|line| line.starts_with("// stress: no"));
+        let scratch = tempfile::tempdir().unwrap();
+        for driver in Driver::available() {
+            let mut command = driver.command(self, &scratch.path().join("case"));
+            for stress in driver.stress_settings(bears_stress) {
+                judge(finish(command.env("LOLCAT_GC_STRESS", stress)));
             }
         }
+    }
+
+    fn assert_builds_as_library(&self) {
+        let scratch = tempfile::tempdir().unwrap();
+        let mut build = self.lolcat(self.folder(), &["build", "--emit", "staticlib"]);
+        finish(build.arg("-o").arg(scratch.path().join("case.a"))).with_status(0);
     }
 
     fn assert_printed(&self, run: &Finished) {

@@ -1,7 +1,7 @@
 //! What the IR becomes on each machine, and that it runs.
 
+use crate::symbol::Symbol;
 use crate::{Jit, Stage, Target, listing};
-use cranelift_codegen::settings::Configurable;
 use lolcat_ir::Program;
 
 const STACK: &str = "
@@ -54,9 +54,7 @@ fn parse(text: &str) -> Program {
 }
 
 fn target(triple: &str, features: &[&str]) -> Target {
-    let mut machine = cranelift_codegen::isa::lookup_by_name(triple).unwrap();
-    features.iter().for_each(|feature| machine.enable(feature).unwrap());
-    Target::new(machine, true).unwrap()
+    Target::parse(Some(triple), None, &features.join(",")).unwrap().for_object_file().unwrap()
 }
 
 fn x86() -> Target {
@@ -71,7 +69,7 @@ fn assembly(text: &str, target: &Target, function: &str) -> String {
 #[test]
 fn a_link_is_one_inline_compare_and_swap_and_no_store_needs_a_fence() {
     let arm = |features| target("aarch64-unknown-linux-gnu", features);
-    for (target, swap) in [(x86(), "lock cmpxchg"), (arm(&["has_lse"]), "casal"), (arm(&[]), "stlxr")] {
+    for (target, swap) in [(x86(), "lock cmpxchg"), (arm(&["lse"]), "casal"), (arm(&[]), "stlxr")] {
         let code = assembly(STACK, &target, "put");
         assert_eq!(code.matches(swap).count(), 1, "{code}");
         assert!(!code.contains("fence") && !code.contains("dmb"), "{code}");
@@ -96,7 +94,8 @@ fn only_loops_and_recursion_poll() {
 fn stubs_and_thunks_compile_for_aarch64() {
     let program = parse(STACK);
     let arm = target("aarch64-unknown-linux-gnu", &[]);
-    let compiled = crate::compile::compile(&program, &[program.main.unwrap()], &arm).unwrap();
+    let entries = program.main.into_iter().map(Symbol::Main);
+    let compiled = crate::compile::compile(&program, entries, &arm).unwrap();
     let names: Vec<_> = compiled.units.iter().map(|unit| unit.symbol.name(&program)).collect();
     for name in ["lolcat_task.0", "lolcat_barrier.stub", "lolcat_shade.stub", "lolcat_fork.stub"] {
         assert!(names.iter().any(|found| found == name), "{names:?}");

@@ -4,12 +4,15 @@
 mod common;
 
 mod any_input;
+mod build;
+mod c_interface;
 mod commands;
 mod documents;
 mod file_forms;
 mod limits;
 mod messages;
 mod modules;
+mod targets;
 mod test_command;
 
 use common::{Finished, LOLCAT};

@@ -1,5 +1,7 @@
 //! Calling the `lolcat` binary, for all the test binaries.
 
+pub mod cross;
+
 use std::ffi::OsStr;
 use std::fs;
 use std::io::Read;
