@@ -34,6 +34,8 @@ pub fn retarget(build: &mut Command) -> &mut Command {
 pub fn emulated(executable: &Path, cpu: &str, folder: &Path) -> Command {
     let mut qemu = command(EMULATOR, folder);
     qemu.args(["-L", "/usr/aarch64-linux-gnu", "-cpu", cpu]).arg(executable);
+    // QEMU takes time for each page that is reserved.
+    qemu.env("LOLCAT_MAX_HEAP", "512M");
     qemu
 }
 
