@@ -185,8 +185,8 @@ impl Mutator {
             return;
         }
         context.pending.store(0, Relaxed);
-        // SAFETY: the list holds only pending branches.
         let pending = std::iter::successors(newest, |&task| {
+            // SAFETY: the list holds only pending branches.
             Some(unsafe { header(task) }.older).filter(|&task| task != 0)
         });
         let depths = offers.depth.load(Relaxed)..offers.depth.load(Relaxed) + pending.clone().count();
