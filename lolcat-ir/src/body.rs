@@ -7,6 +7,7 @@
 
 use crate::{Definitions, FieldId, FuncId, Intrinsic, Name, Referent, Span, Type, Types, VariantId};
 use cranelift_entity::{EntityRef, EntitySet, PrimaryMap, entity_impl};
+use rustc_hash::FxHashSet;
 use smallvec::{SmallVec, smallvec};
 use std::sync::Arc;
 
@@ -29,6 +30,9 @@ pub struct Body {
     pub locals: PrimaryMap<Local, LocalDef>,
     /// Some may be unreachable, and nothing is promised about those.
     pub blocks: PrimaryMap<BlockId, Block>,
+    /// The steps whose element the optimiser has proved to exist. Each is a block and a position in it,
+    /// where the exit comes after the instructions.
+    pub in_range: FxHashSet<(BlockId, usize)>,
 }
 
 #[derive(Clone, Debug)]

@@ -7,8 +7,8 @@
 //! one edge for success and one for failure.
 //!
 //! [`verify()`] re-checks what the front end made, [`specialise()`] removes its type parameters and
-//! makes a function of each `par` branch, and
-//! [`Printer`] and [`parse`] give it a text form.
+//! makes a function of each `par` branch, [`optimise()`] makes it faster, and [`Printer`] and [`parse`]
+//! give it a text form.
 //!
 //! This crate knows nothing of syntax or of targets.
 
@@ -21,6 +21,7 @@ mod flow_order;
 mod intrinsic;
 mod liveness;
 mod local_map;
+mod loops;
 mod optimise;
 mod outline;
 mod phantom;
@@ -39,6 +40,7 @@ pub use field_set::FieldSet;
 pub use intrinsic::Intrinsic;
 pub use liveness::Liveness;
 pub use local_map::LocalMap;
+pub use loops::Loops;
 pub use optimise::optimise;
 pub use phantom::{Extent, Phantom};
 pub use program::*;

@@ -197,8 +197,11 @@ impl Instance {
 
     fn build_body(&self, generic: &Body, substitution: &Substitution) -> Body {
         let empty = |block: &Block| Block { insts: Vec::new(), exit: Exit::Unreachable, ..*block };
-        let mut body =
-            Body { locals: generic.locals.clone(), blocks: generic.blocks.values().map(empty).collect() };
+        let mut body = Body {
+            locals: generic.locals.clone(),
+            blocks: generic.blocks.values().map(empty).collect(),
+            ..Body::default()
+        };
         let mut mentioned = self.mentioned.iter().copied();
         for (id, block) in reachable(generic) {
             let mut block = block.clone();

@@ -55,9 +55,9 @@ impl Lowering<'_, '_, '_> {
         let destination = self.destination(&call.callee, shape);
         let arguments = self.read_all(&call.args);
         // Recursion can run as long as a loop can.
-        if !self.block_polls && self.plan.may_close_cycle(self.id, &call.callee) {
+        if !self.has_polled && self.plan.may_close_cycle(self.id, &call.callee) {
             self.poll(&shape.params.iter().copied().zip(arguments.iter().copied()).collect::<Vec<_>>());
-            self.block_polls = true;
+            self.has_polled = true;
         }
         (destination, self.e.send(&shape.params, &arguments))
     }

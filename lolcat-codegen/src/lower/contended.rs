@@ -2,6 +2,7 @@
 //! reference, so a compare-and-swap fails on it unaided.
 
 use super::Lowering;
+use super::edges::Odds;
 use super::places::Location;
 use crate::layout::Word;
 use crate::plan::referent;
@@ -45,7 +46,12 @@ impl Lowering<'_, '_, '_> {
                 (self.e.ins().band_imm_u(word, MARK), object)
             }
         };
-        self.branch(succeeded, success, failure, |this| {
+        let odds = match op.kind {
+            ContendedKind::IsStable if target.is_once => Odds::Even,
+            ContendedKind::IsStable => Odds::Seldom,
+            _ => Odds::NearlyAlways,
+        };
+        self.branch((succeeded, odds), success, failure, |this| {
             if let Some(emptied) = op.emptied() {
                 let null = this.e.zero(Word::Reference);
                 this.write(emptied, &[null]);

@@ -3,6 +3,7 @@
 mod allocation;
 mod calls;
 mod contended;
+mod edges;
 mod locks;
 mod operators;
 mod places;
@@ -18,9 +19,10 @@ use crate::tables::Sites;
 use cranelift_codegen::ir::types::I64;
 use cranelift_codegen::ir::{self, InstBuilder, TrapCode, Value};
 use cranelift_entity::SecondaryMap;
+use edges::{Edges, Odds};
 use lolcat_ir::{
-    Block, BlockId, Body, Constant, Exit, FieldId, FuncId, InstKind, Intrinsic, Liveness, Local, Rvalue,
-    Span, TrapKind, Type, VariantId,
+    BlockId, Body, Constant, Exit, FieldId, FuncId, InstKind, Intrinsic, Liveness, Local, Rvalue, Span,
+    TrapKind, Type, VariantId,
 };
 use lolcat_rt::abi::Service;
 use roots::Spills;
@@ -40,14 +42,6 @@ pub(crate) struct Lowered {
     pub constants: Vec<u8>,
 }
 
-#[derive(Clone, Default)]
-struct BlockState {
-    lowered: Option<ir::Block>,
-    /// The edges to it that are yet to be lowered.
-    edges_left: u32,
-    is_begun: bool,
-}
-
 struct Lowering<'a, 'f, 'p> {
     e: &'a mut Emitter<'f>,
     layouts: &'a mut Layouts<'p>,
@@ -57,12 +51,14 @@ struct Lowering<'a, 'f, 'p> {
     /// Only what is live is a root: one stale reference to an old node of a queue would keep every later one.
     liveness: &'a Liveness,
     variables: variables::Variables,
-    blocks: SecondaryMap<BlockId, BlockState>,
+    edges: Edges,
     /// The locals with references that outlive the instruction being lowered, if it has a safepoint.
     live: Vec<Local>,
     spills: Spills,
-    /// The block being lowered has polled, or allocates: that polls whenever a block of memory runs out.
-    block_polls: bool,
+    /// This call or turn of a loop has polled, or allocates: that polls whenever a block of memory runs out.
+    has_polled: bool,
+    /// The element that the current step reaches is known to exist.
+    is_in_range: bool,
     sites: Sites,
     constants: Constants,
 }
@@ -80,13 +76,9 @@ pub(crate) fn lower<'p>(
         holds_references[local] = words.iter().any(|&(word, _)| word == Word::Reference);
     }
     let order = body.reverse_postorder();
-    let mut blocks = SecondaryMap::<BlockId, BlockState>::new();
-    order
-        .iter()
-        .flat_map(|&block| body.blocks[block].exit.successors())
-        .for_each(|to| blocks[to].edges_left += 1);
+    let edges = Edges::new(body, &order);
     let liveness = &Liveness::new(body, &order, holds_references);
-    let (live, spills, block_polls, sites, constants) = Default::default();
+    let (live, spills, has_polled, is_in_range, sites, constants) = Default::default();
     let mut lowering = Lowering {
         e,
         layouts,
@@ -95,10 +87,11 @@ pub(crate) fn lower<'p>(
         body,
         liveness,
         variables,
-        blocks,
+        edges,
         live,
         spills,
-        block_polls,
+        has_polled,
+        is_in_range,
         sites,
         constants,
     };
@@ -133,19 +126,15 @@ impl<'p> Lowering<'_, '_, 'p> {
 
     fn block(&mut self, id: BlockId) {
         let block = &self.body.blocks[id];
-        if let Some(lowered) = self.blocks[id].lowered {
-            self.e.builder.switch_to_block(lowered);
-        }
-        if is_fatal(block) && id != BlockId::ENTRY {
-            self.e.builder.set_cold_block(self.e.builder.current_block().expect("a block is begun"));
-        }
-        self.blocks[id].is_begun = true;
+        self.begin_block(id);
         self.spills.forget();
-        self.block_polls = block
+        self.has_polled |= block
             .insts
             .iter()
             .any(|inst| matches!(&inst.kind, InstKind::Assign { value: Rvalue::New(_), .. }));
-        for (inst, live) in block.insts.iter().zip(self.liveness.across(block, may_reach_safepoint)) {
+        let steps = block.insts.iter().zip(self.liveness.across(block, may_reach_safepoint));
+        for (position, (inst, live)) in steps.enumerate() {
+            self.is_in_range = self.body.in_range.contains(&(id, position));
             self.locate(inst.span);
             self.live = live;
             match &inst.kind {
@@ -157,6 +146,7 @@ impl<'p> Lowering<'_, '_, 'p> {
             }
         }
         self.locate(block.exit_span);
+        self.is_in_range = self.body.in_range.contains(&(id, block.insts.len()));
         self.reload_all();
         self.live.clear();
         self.exit(&block.exit);
@@ -215,7 +205,7 @@ impl<'p> Lowering<'_, '_, 'p> {
             Exit::Jump(to) => self.jump(*to),
             Exit::Branch { condition, then, otherwise } => {
                 let condition = self.read_word(*condition);
-                self.branch(condition, *then, *otherwise, |_| {});
+                self.branch((condition, Odds::Even), *then, *otherwise, |_| {});
             }
             Exit::Contend { op, success, failure } => self.contend(op, *success, *failure),
             Exit::Return(result) => {
@@ -243,47 +233,6 @@ impl<'p> Lowering<'_, '_, 'p> {
         }
     }
 
-    /// Each edge gets a block of its own, for what happens on it. Cranelift drops those that stay empty.
-    fn branch(
-        &mut self,
-        condition: Value,
-        then: BlockId,
-        otherwise: BlockId,
-        on_then: impl FnOnce(&mut Self),
-    ) {
-        let (then_edge, other_edge) = (self.e.builder.create_block(), self.e.builder.create_block());
-        self.e.ins().brif(condition, then_edge, &[], other_edge, &[]);
-        self.begin_edge(then_edge, then);
-        on_then(self);
-        self.jump(then);
-        self.begin_edge(other_edge, otherwise);
-        self.jump(otherwise);
-    }
-
-    fn begin_edge(&mut self, edge: ir::Block, to: BlockId) {
-        self.e.enter(edge);
-        self.spills.forget();
-        if is_fatal(&self.body.blocks[to]) {
-            self.e.builder.set_cold_block(edge);
-        }
-    }
-
-    /// Every loop has an edge to a block that is already begun. Polling there keeps it off the path of a
-    /// retry loop that succeeds at once.
-    fn jump(&mut self, to: BlockId) {
-        if self.blocks[to].is_begun && !self.block_polls {
-            self.live = self.liveness.on_entry(to).to_vec();
-            self.poll(&[]);
-        }
-        let state = &mut self.blocks[to];
-        let lowered = *state.lowered.get_or_insert_with(|| self.e.builder.create_block());
-        self.e.builder.ins().jump(lowered, &[]);
-        state.edges_left -= 1;
-        if state.edges_left == 0 {
-            self.e.builder.seal_block(lowered);
-        }
-    }
-
     /// Ends the block with a service that ends the process.
     fn stop(&mut self, service: Service, arguments: &[Value]) {
         self.e.call_stub(service, arguments);
@@ -296,10 +245,6 @@ impl<'p> Lowering<'_, '_, 'p> {
         self.stop(service, arguments);
         self.e.enter(hot);
     }
-}
-
-fn is_fatal(block: &Block) -> bool {
-    matches!(block.exit, Exit::Trap(..) | Exit::Halt(_) | Exit::Unreachable)
 }
 
 fn may_reach_safepoint(inst: &InstKind) -> bool {

@@ -9,6 +9,7 @@ use cranelift_codegen::ir::types::{I8, I64};
 use cranelift_codegen::ir::{AtomicRmwOp, InstBuilder, MemFlagsData, Value};
 use lolcat_ir::{Access, FieldId, Local, Modifier, Part, Place, Referent, Type};
 use lolcat_rt::abi::{ELEMENTS_OFFSET, MARK_BIT, NULL_PAGE_BYTES, Service};
+use smallvec::smallvec;
 
 /// A field or element in memory.
 pub(super) struct Location {
@@ -16,6 +17,7 @@ pub(super) struct Location {
     pub cells: Cells,
     /// Other threads may write it, so it is one word and every access is atomic.
     pub is_atomic: bool,
+    pub is_once: bool,
     may_be_marked: bool,
 }
 
@@ -27,13 +29,11 @@ impl Lowering<'_, '_, '_> {
 
     fn location(&mut self, base: Value, referent: &Referent, field: FieldId) -> Location {
         let cells = self.layouts.record(referent).fields[field].clone();
-        let is_atomic = matches!(
-            self.plan.program.definitions.modifier(referent, field),
-            Modifier::Spec | Modifier::Once
-        );
+        let modifier = self.plan.program.definitions.modifier(referent, field);
+        let is_atomic = matches!(modifier, Modifier::Spec | Modifier::Once);
         let is_reference = matches!(cells[..], [(Word::Reference, _)]);
         let may_be_marked = is_atomic && is_reference && self.plan.may_be_marked(referent, field);
-        Location { base, cells, is_atomic, may_be_marked }
+        Location { base, cells, is_atomic, is_once: modifier == Modifier::Once, may_be_marked }
     }
 
     pub(super) fn field(&mut self, object: Value, referent: &Referent, field: FieldId) -> Location {
@@ -50,8 +50,11 @@ impl Lowering<'_, '_, '_> {
         let (referent, field) = home(self.body, place);
         let object = self.read_word(place.base());
         let Place::Element(array, index) = *place else { return self.field(object, referent, field) };
-        let (length, index) = (self.length(array), self.read_word(index));
-        self.check_index(index, length);
+        let index = self.read_word(index);
+        if !self.is_in_range {
+            let length = self.length(array);
+            self.check_index(index, length);
+        }
         let stride = self.layouts.record(referent).layout.bytes;
         let distance = self.e.ins().imul_imm_u(index, i64::from(stride));
         let element = self.e.ins().iadd(object, distance);
@@ -118,6 +121,9 @@ impl Lowering<'_, '_, '_> {
             Place::Part(local, path) => self.load_part(*local, path, moves),
             Place::Field(..) | Place::Element(..) => {
                 let location = self.reach(place);
+                if location.may_be_marked && !location.is_once && self.is_link(place) {
+                    return smallvec![self.follow_link(&location)];
+                }
                 let values = self.load_from(&location);
                 if moves {
                     self.clear(&location);
@@ -125,6 +131,27 @@ impl Lowering<'_, '_, '_> {
                 values
             }
         }
+    }
+
+    /// Whether the field leads to another struct of the same kind, as in a list.
+    fn is_link(&self, place: &Place) -> bool {
+        let holder = self.type_of(place.base());
+        self.plan.program.definitions.place_type(holder, place).is_some_and(|ty| ty.same_shape(holder))
+    }
+
+    /// A walk waits for each load in turn. Marks are rare, so a branch keeps the mask out of that wait.
+    fn follow_link(&mut self, location: &Location) -> Value {
+        let word = self.load_raw(location);
+        let mark = self.e.ins().band_imm_u(word, MARK_BIT as i64);
+        let [marked, done] = [(); 2].map(|()| self.e.builder.create_block());
+        let reference = self.e.builder.append_block_param(done, I64);
+        self.e.ins().brif(mark, marked, &[], done, &[word.into()]);
+        self.e.builder.set_cold_block(marked);
+        self.e.enter(marked);
+        let unmarked = self.e.ins().band_imm_s(word, !(MARK_BIT as i64));
+        self.e.ins().jump(done, &[unmarked.into()]);
+        self.e.enter(done);
+        reference
     }
 
     fn load_part(&mut self, local: Local, path: &[Part], moves: bool) -> Values {

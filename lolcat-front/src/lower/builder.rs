@@ -16,7 +16,7 @@ pub(super) struct Builder {
 impl Builder {
     pub fn new(locals: PrimaryMap<Local, LocalDef>) -> Builder {
         let mut builder = Builder {
-            body: Body { locals, blocks: PrimaryMap::new() },
+            body: Body { locals, ..Body::default() },
             current: BlockId::ENTRY,
             filled: Vec::new(),
             reachable: EntitySet::new(),
@@ -116,6 +116,6 @@ impl Builder {
             renamed[block] = blocks.push(Block { insts, exit, exit_span: old.exit_span });
         }
         blocks.values_mut().for_each(|block| block.exit.map_successors(|target| renamed[target]));
-        Body { locals: self.body.locals, blocks }
+        Body { locals: self.body.locals, blocks, ..Body::default() }
     }
 }

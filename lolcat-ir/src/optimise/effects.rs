@@ -1,8 +1,8 @@
 //! What an instruction does besides giving a value.
 
 use crate::{
-    Access, BinaryOp, Body, Definitions, FieldId, InstKind, Intrinsic, Modifier, Place, Referent, Rvalue,
-    StructId, Type,
+    Access, BinaryOp, Body, ContendedKind, Definitions, Exit, FieldId, InstKind, Intrinsic, Modifier, Place,
+    Referent, Rvalue, StructId, Type,
 };
 
 /// Plain places that may be the same memory. No type is ever cast, so different fields never are.
@@ -12,7 +12,7 @@ pub struct Family {
     field: Option<(StructId, FieldId)>,
     /// Only a pristine reference writes it, and whoever passes that on has given it up. So neither a
     /// callee nor another thread changes what a local here can read.
-    pub is_val: bool,
+    is_val: bool,
 }
 
 impl Family {
@@ -23,6 +23,11 @@ impl Family {
         let field = if let Referent::Struct(id, _) = referent { Some((*id, field)) } else { None };
         let is_atomic = matches!(modifier, Modifier::Spec | Modifier::Once);
         (!is_atomic).then_some(Family { field, is_val: modifier == Modifier::Val })
+    }
+
+    /// The least change that takes in this family, short of a write to it.
+    pub fn changes_with(self) -> Change {
+        if self.is_val { Change::Everything } else { Change::Mutable }
     }
 
     pub fn at(definitions: &Definitions, body: &Body, place: &Place) -> Option<Family> {
@@ -61,6 +66,10 @@ pub fn change(definitions: &Definitions, body: &Body, inst: &InstKind) -> Option
         | Rvalue::Format(_) => Some(Change::Mutable),
         _ => Some(Change::Everything),
     }
+}
+
+pub fn exit_change(exit: &Exit) -> Option<Change> {
+    matches!(exit, Exit::Contend { op, .. } if op.kind != ContendedKind::IsStable).then_some(Change::Mutable)
 }
 
 /// Whether it cannot trap, and touches nothing but locals.

@@ -1,9 +1,9 @@
 //! Replaces calls by the bodies of their callees.
 
-use super::loops::Loops;
 use super::{Context, size};
 use crate::{
-    Block, BlockId, Body, Call, Callee, Constant, Exit, FuncId, Inst, InstKind, Local, Rvalue, Span, Type,
+    Block, BlockId, Body, Call, Callee, Constant, Exit, FuncId, Inst, InstKind, Local, Loops, Rvalue, Span,
+    Type,
 };
 use cranelift_entity::EntityRef;
 
@@ -35,6 +35,7 @@ pub fn callees(context: Context, id: FuncId, body: &mut Body) -> bool {
     for block in blocks {
         inliner.expand(block, |callee| {
             let limit = match () {
+                () if context.graph.is_recursive(callee) => return None,
                 () if cold.contains(block) => TINY,
                 () if context.graph.is_mentioned_once(callee) => ONLY_CALL,
                 () if loops.is_in_a_loop(block) => IN_A_LOOP,

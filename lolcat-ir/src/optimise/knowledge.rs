@@ -4,11 +4,11 @@
 //! This sees through tuples and enums, and through plain memory that has not changed. It is safe for an
 //! instruction that can trap, since whatever holds its value got that from the same step.
 
-use super::effects::{Change, Family, change};
+use super::effects::{Change, Family, change, exit_change};
 use super::values::{Expression, Value, Values, Version};
 use crate::{
-    Access, Body, Call, Callee, Constant, Contended, ContendedKind, Definitions, Exit, Inst, InstKind, Local,
-    LocalMap, Operands, Place, Rvalue, Type, Types, VariantId,
+    Access, BinaryOp, BlockId, Body, Call, Callee, Constant, Contended, Definitions, Exit, Inst, InstKind,
+    Local, LocalMap, Operands, Place, Rvalue, Type, Types, VariantId,
 };
 use cranelift_entity::{EntityRef, SecondaryMap, entity_impl};
 use rustc_hash::FxHashMap;
@@ -97,7 +97,7 @@ impl<'a> Knowledge<'a> {
         self.holder(state, value).unwrap_or(local)
     }
 
-    pub fn truth(&mut self, state: &mut State, condition: Local) -> Option<bool> {
+    fn truth(&mut self, state: &mut State, condition: Local) -> Option<bool> {
         let value = self.value_of(state, condition);
         self.truth_of(state, value)
     }
@@ -111,12 +111,39 @@ impl<'a> Knowledge<'a> {
         }
     }
 
-    pub fn assume(&mut self, state: &mut State, condition: Local, truth: bool) {
-        let condition = self.value_of(state, condition);
+    /// The state on the way to the successor at this position.
+    pub fn along(&mut self, state: &State, exit: &Exit, edge: usize) -> State {
+        let mut state = state.clone();
+        if let Exit::Branch { condition, .. } = *exit {
+            let condition = self.value_of(&mut state, condition);
+            self.learn(&mut state, condition, edge == 0);
+        }
+        state
+    }
+
+    fn learn(&self, state: &mut State, condition: Value, truth: bool) {
         let (condition, negated) = self.values.unnegated(condition);
         if condition.index() < self.most_values {
             state.truths.insert(condition, Some(truth != negated));
         }
+    }
+
+    /// Whether an element that is about to be reached is known to exist. Afterwards it is.
+    pub fn reach_element(
+        &mut self,
+        state: &mut State,
+        array: Local,
+        index: Local,
+        may_be_negative: bool,
+    ) -> bool {
+        let (array, index) = (self.value_of(state, array), self.value_of(state, index));
+        let length = self.values.number(Expression::Len(array));
+        let is_below = self.values.binary(BinaryOp::Less, index, length);
+        let exists = self.values.number(Expression::HasElement(array, index));
+        let is_known = self.truth_of(state, exists) == Some(true)
+            || !may_be_negative && self.truth_of(state, is_below) == Some(true);
+        self.learn(state, exists, true);
+        is_known
     }
 
     fn region(&mut self, change: Change) -> Region {
@@ -133,10 +160,7 @@ impl<'a> Knowledge<'a> {
                 version
             })
         };
-        (
-            current(Change::Family(family)),
-            current(if family.is_val { Change::Everything } else { Change::Mutable }),
-        )
+        (current(Change::Family(family)), current(family.changes_with()))
     }
 
     fn forget_memory(&mut self, state: &mut State, change: Option<Change>) {
@@ -144,8 +168,16 @@ impl<'a> Knowledge<'a> {
         change.into_iter().chain(implied).for_each(|change| state.versions.remove(self.region(change)));
     }
 
+    /// What a loop leaves alone holds on its back edges too, so one walk over a body is enough.
+    pub fn forget_loop(&mut self, state: &mut State, body: &Body, members: &[BlockId]) {
+        for block in members.iter().map(|&member| &body.blocks[member]) {
+            block.insts.iter().for_each(|inst| self.forget_inst(state, body, &inst.kind));
+            self.forget_exit(state, &block.exit);
+        }
+    }
+
     /// Forgets all that the instruction may write.
-    pub fn forget_inst(&mut self, state: &mut State, body: &Body, inst: &InstKind) {
+    fn forget_inst(&mut self, state: &mut State, body: &Body, inst: &InstKind) {
         inst.def().into_iter().chain(inst.emptied()).for_each(|local| state.locals.remove(local));
         self.forget_memory(state, change(self.definitions, body, inst));
     }
@@ -154,8 +186,8 @@ impl<'a> Knowledge<'a> {
     pub fn forget_exit(&mut self, state: &mut State, exit: &Exit) {
         if let Exit::Contend { op, .. } = exit {
             op.defs().chain(op.emptied()).for_each(|local| state.locals.remove(local));
-            self.forget_memory(state, (op.kind != ContendedKind::IsStable).then_some(Change::Mutable));
         }
+        self.forget_memory(state, exit_change(exit));
     }
 
     /// What a plain field or element holds now.

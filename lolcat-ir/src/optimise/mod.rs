@@ -13,25 +13,34 @@
 //!
 //! Afterwards only the shapes of types have meaning, which [`verify_shapes`](crate::verify_shapes) checks.
 
+mod bounds;
 mod call_graph;
 mod dead_code;
 mod edit;
 mod effects;
+mod hoist;
+mod initialise;
 mod inline;
 mod knowledge;
-mod loops;
 mod propagate;
+mod rotate;
 mod size;
 mod tail_recursion;
 mod tidy;
 mod values;
 
-use crate::{Body, FuncId, Program};
+use crate::{Body, Definitions, FuncId, Program};
 use call_graph::CallGraph;
 use rayon::prelude::*;
 
 /// Optimises a specialised program. A function that `roots` no longer reach loses its body.
 pub fn optimise(program: &mut Program, roots: &[FuncId]) {
+    let bodies =
+        program.functions.iter_mut().filter_map(|(id, function)| Some((id, function.body.as_mut()?)));
+    Vec::from_iter(bodies).into_par_iter().for_each(|(id, body)| {
+        tail_recursion::turn_into_loop(body, id);
+        tidy::blocks(body);
+    });
     let graph = CallGraph::new(program, roots);
     for level in graph.levels() {
         let bodies: Vec<_> = level.iter().map(|&id| (id, program.functions[id].body.take())).collect();
@@ -43,6 +52,32 @@ pub fn optimise(program: &mut Program, roots: &[FuncId]) {
         }
     }
     call_graph::drop_unreached(program, roots);
+    let Program { functions, definitions, .. } = program;
+    Vec::from_iter(functions.values_mut()).into_par_iter().for_each(|function| {
+        if let Some(body) = &mut function.body {
+            finish(body, function.signature.params.len(), definitions);
+        }
+    });
+}
+
+fn simplify(body: &mut Body, definitions: &Definitions) {
+    propagate::run(body, definitions);
+    dead_code::remove(body);
+    tidy::blocks(body);
+}
+
+/// The passes that come once all inlining is done, so that no loop is rotated twice.
+fn finish(body: &mut Body, params: usize, definitions: &Definitions) {
+    if hoist::loads(body, definitions) {
+        simplify(body, definitions);
+    }
+    if rotate::loops(body) {
+        tidy::blocks(body);
+        hoist::loads(body, definitions);
+        simplify(body, definitions);
+    }
+    tidy::locals(body, params);
+    body.in_range = bounds::prove(body, params, definitions);
 }
 
 #[derive(Clone, Copy)]
@@ -55,22 +90,16 @@ struct Context<'a> {
 impl Context<'_> {
     fn function(self, id: FuncId, mut body: Body) -> Body {
         let params = self.program.functions[id].signature.params.len();
-        let simplify = |body: &mut Body| {
-            propagate::run(body, &self.program.definitions);
-            dead_code::remove(body);
-            tidy::blocks(body);
-        };
-        tail_recursion::turn_into_loop(&mut body, id);
-        tidy::blocks(&mut body);
+        let definitions = &self.program.definitions;
         if inline::callees(self, id, &mut body) {
             tidy::blocks(&mut body);
-            simplify(&mut body);
+            simplify(&mut body, definitions);
         }
-        simplify(&mut body);
+        simplify(&mut body, definitions);
         if inline::itself(self, id, &mut body) {
-            simplify(&mut body);
+            simplify(&mut body, definitions);
         }
-        dead_code::remove(&mut body);
+        initialise::fold_stores(&mut body);
         tidy::locals(&mut body, params);
         body
     }

@@ -3,10 +3,9 @@
 //! goes straight on. So an `Option` or an ordering that an inlined callee gives is never built or tested.
 
 use super::knowledge::{Knowledge, State};
-use super::loops::Loops;
 use super::size;
 use crate::flow_order::Arrivals;
-use crate::{Block, BlockId, Body, Definitions, Exit};
+use crate::{Block, BlockId, Body, Definitions, Exit, Loops};
 use cranelift_entity::SecondaryMap;
 
 /// The most code that is copied for one edge.
@@ -36,23 +35,15 @@ impl Walk<'_> {
     fn visit(&mut self, id: BlockId) {
         self.visited[id] = true;
         let Some(mut state) = self.arrivals[id].take(&mut State::join) else { return };
-        // What a loop leaves alone holds on its back edges too, so one walk is enough.
-        for block in self.loops.members(id).iter().map(|&member| &self.body.blocks[member]) {
-            block.insts.iter().for_each(|inst| self.knowledge.forget_inst(&mut state, self.body, &inst.kind));
-            self.knowledge.forget_exit(&mut state, &block.exit);
-        }
+        self.knowledge.forget_loop(&mut state, self.body, self.loops.members(id));
 
         let Block { insts, mut exit, exit_span } = self.body.take_block(id);
         let insts = self.knowledge.simplify_all(&mut state, self.body, insts);
         self.knowledge.simplify_exit(&mut state, &mut exit);
         self.knowledge.forget_exit(&mut state, &exit);
-        let condition = if let Exit::Branch { condition, .. } = exit { Some(condition) } else { None };
-        let mut is_first = true;
-        exit.map_successors(|next| {
-            let (mut state, truth) = (state.clone(), std::mem::take(&mut is_first));
-            condition.inspect(|&condition| self.knowledge.assume(&mut state, condition, truth));
-            self.follow(state, next)
-        });
+        let edges = 0..exit.successors().len();
+        let mut states: Vec<_> = edges.rev().map(|edge| self.knowledge.along(&state, &exit, edge)).collect();
+        exit.map_successors(|next| self.follow(states.pop().expect("each edge has a state"), next));
         self.body.blocks[id] = Block { insts, exit, exit_span };
     }
 

@@ -31,6 +31,8 @@ pub enum Expression {
     Part(Value, Part),
     Tag(Value),
     Len(Value),
+    /// The condition that an array is not null and has this index.
+    HasElement(Value, Value),
     Field(Value, FieldId, Version),
     Element(Value, Value, Version),
 }

@@ -3,6 +3,7 @@
 mod contended;
 mod lending;
 mod malformed;
+mod optimise;
 mod ownership;
 mod shapes;
 mod specialise;

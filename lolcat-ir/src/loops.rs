@@ -44,21 +44,37 @@ impl Loops {
     }
 
     /// The reachable blocks, each before its successors except along back edges.
-    pub fn blocks(&self) -> &[BlockId] {
+    pub(crate) fn blocks(&self) -> &[BlockId] {
         self.order.blocks()
     }
 
-    pub fn is_header(&self, block: BlockId) -> bool {
+    pub(crate) fn is_header(&self, block: BlockId) -> bool {
         self.ends[block].is_some()
     }
 
-    pub fn is_in_a_loop(&self, block: BlockId) -> bool {
+    pub(crate) fn is_in_a_loop(&self, block: BlockId) -> bool {
         self.order.innermost_loop(block).is_some()
     }
 
     /// The blocks of the loop that this one heads, with it first, or none.
-    pub fn members(&self, header: BlockId) -> &[BlockId] {
+    pub(crate) fn members(&self, header: BlockId) -> &[BlockId] {
         self.ends[header].map_or(&[], |end| &self.blocks()[self.positions[header]..=end])
+    }
+
+    /// Whether the edge goes out of the innermost loop that it starts in.
+    pub fn leaves(&self, from: BlockId, to: BlockId) -> bool {
+        self.order.innermost_loop(from).is_some_and(|header| {
+            let start = self.positions[header];
+            !(start..start + self.members(header).len()).contains(&self.positions[to])
+        })
+    }
+
+    /// The headers of the loops that have no other inside them.
+    pub(crate) fn innermost(&self) -> impl Iterator<Item = BlockId> {
+        let is_innermost = |&header: &BlockId| {
+            self.is_header(header) && !self.members(header)[1..].iter().any(|&block| self.is_header(block))
+        };
+        self.blocks().iter().copied().filter(is_innermost)
     }
 
     /// The blocks that end the process, and those that run only after a compare-and-swap has failed.
