@@ -104,7 +104,7 @@ impl Pace {
             (self.allocated() / 256).min(BLOCK_BYTES).max(work / 2)
         } else {
             // Marking adds an eighth of what is live, which keeps the whole under twice that.
-            (BASE_BUDGET + threads * BUDGET_PER_THREAD + 8 * lasting).min(GENEROUS_BUDGET).max(work / 4 * 3)
+            (BASE_BUDGET + threads * BUDGET_PER_THREAD + 32 * lasting).min(GENEROUS_BUDGET).max(work / 4 * 3)
         };
         self.live.store(live, Relaxed);
         self.budget.store(budget.min((self.capacity.saturating_sub(live) / 2).max(BLOCK_BYTES)), Relaxed);
