@@ -15,6 +15,7 @@ struct BlockState {
     lowered: Option<ir::Block>,
     /// The edges to it that are yet to be lowered.
     edges_left: u32,
+    is_join: bool,
     is_begun: bool,
     /// Some way here has neither polled nor allocated since the function or the turn of a loop began.
     may_lack_poll: bool,
@@ -35,6 +36,7 @@ impl Edges {
             .iter()
             .flat_map(|&id| body.blocks[id].exit.successors())
             .for_each(|to| blocks[to].edges_left += 1);
+        blocks.values_mut().for_each(|state| state.is_join = state.edges_left > 1);
         let loops = Loops::new(body);
         let cold = loops.as_ref().map(|loops| loops.cold_blocks(body)).unwrap_or_default();
         Edges { blocks, loops, cold, current: BlockId::ENTRY }
@@ -44,9 +46,10 @@ impl Edges {
         block != BlockId::ENTRY && self.cold.contains(block)
     }
 
-    /// Of two edges from the current block, the one with the lesser of these is taken more often.
-    fn rarity(&self, to: BlockId) -> (bool, bool) {
-        (self.is_cold(to), self.loops.as_ref().is_some_and(|loops| loops.leaves(self.current, to)))
+    /// Of two edges from the current block, the one with the lesser of these is best laid out next.
+    fn rarity(&self, to: BlockId) -> (bool, bool, bool) {
+        let leaves = self.loops.as_ref().is_some_and(|loops| loops.leaves(self.current, to));
+        (self.is_cold(to), leaves, self.blocks[to].is_join)
     }
 }
 

@@ -27,6 +27,7 @@ mod rotate;
 mod size;
 mod tail_recursion;
 mod tidy;
+mod unroll;
 mod values;
 
 use crate::{Body, Definitions, FuncId, Program};
@@ -76,6 +77,8 @@ fn finish(body: &mut Body, params: usize, definitions: &Definitions) {
         hoist::loads(body, definitions);
         simplify(body, definitions);
     }
+    unroll::loops(body);
+    tidy::blocks(body);
     tidy::locals(body, params);
     body.in_range = bounds::prove(body, params, definitions);
 }

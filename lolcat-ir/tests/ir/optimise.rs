@@ -187,15 +187,21 @@ fn a_load_is_not_hoisted_past_a_guard_an_effect_or_a_write() {
 
 #[test]
 fn an_index_needs_no_check_only_between_zero_and_the_length() {
-    let proved = |start, limit, body| counting(start, limit, body).body("f").unwrap().in_range.len();
+    let is_proved = |start, limit, body| !counting(start, limit, body).body("f").unwrap().in_range.is_empty();
     let read = "%x : int = alias %a[%i]";
-    assert_eq!(proved("0", "len %a", read), 1);
-    assert_eq!(proved("-1", "len %a", read), 0);
-    assert_eq!(proved("convert %given", "len %a", read), 0);
-    assert_eq!(proved("0", "convert %given", read), 0);
-    assert_eq!(proved("0", "len %a", "%x : int = alias %a[%i]; %a : [val int] = alias %n.items"), 0);
-    assert_eq!(proved("0", "len %a", "%x : int = alias %a[%i]; %i : int = add %i, %x"), 0);
-    assert_eq!(proved("0", "10", "%x : int = alias %a[%i]; init %a[%i] = %sum"), 1);
+    assert!(is_proved("0", "len %a", read));
+    assert!(!is_proved("-1", "len %a", read));
+    assert!(!is_proved("convert %given", "len %a", read));
+    assert!(!is_proved("0", "convert %given", read));
+    assert!(!is_proved("0", "len %a", "%x : int = alias %a[%i]; %a : [val int] = alias %n.items"));
+    assert!(!is_proved("0", "len %a", "%x : int = alias %a[%i]; %i : int = add %i, %x"));
+    assert!(is_proved("0", "10", "%x : int = alias %a[%i]; init %a[%i] = %sum"));
+}
+
+#[test]
+fn a_small_loop_over_an_array_is_unrolled_with_its_tests() {
+    let result = counting("0", "len %a", "%x : int = alias %a[%i]");
+    assert_eq!(result.has(4, "%a[").has(4, "branch").body("f").unwrap().in_range.len(), 4);
 }
 
 #[test]
