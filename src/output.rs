@@ -6,17 +6,21 @@ use std::io::{self, ErrorKind, Write};
 
 /// Writes text that has no styles.
 pub fn to_stdout(text: &str) -> Outcome {
-    write(io::stdout(), text)
+    bytes_to_stdout(text.as_bytes())
+}
+
+pub fn bytes_to_stdout(bytes: &[u8]) -> Outcome {
+    write(io::stdout(), bytes)
 }
 
 /// Styles are kept on a terminal, unless `NO_COLOR` is set.
 pub fn styled_to_stdout(text: &str) -> Outcome {
-    write(anstream::stdout(), text)
+    write(anstream::stdout(), text.as_bytes())
 }
 
 /// Styles are kept as in [`styled_to_stdout`]. A failure is dropped: there is nowhere left to report it.
 pub fn to_stderr(text: &str) {
-    let _ = write(anstream::stderr(), text);
+    let _ = write(anstream::stderr(), text.as_bytes());
 }
 
 /// Reports an error that has no position in a source file.
@@ -28,8 +32,8 @@ pub fn error_line(message: &str) -> String {
     format!("{DEFAULT_ERROR_STYLE}error{DEFAULT_ERROR_STYLE:#}: {}\n", printable(message))
 }
 
-fn write(mut stream: impl Write, text: &str) -> Outcome {
-    stream.write_all(text.as_bytes()).and_then(|()| stream.flush()).map_err(|error| match error.kind() {
+fn write(mut stream: impl Write, bytes: &[u8]) -> Outcome {
+    stream.write_all(bytes).and_then(|()| stream.flush()).map_err(|error| match error.kind() {
         ErrorKind::BrokenPipe => Failure::OutputClosed,
         _ => Failure::Unusable(format!("cannot write the output: {error}")),
     })

@@ -108,6 +108,13 @@ codes! {
     NamedField = E0606 "A field that a type names is set only in `new`, from a final path.",
     Outlives = E0607 "No type outlives a variable that it names.",
     NotInside = E0608 "The owners in a type argument lie where its `inside` clause says.",
+
+    UnusedVariable = W0001 "A variable is used, or its name starts with `_`.",
+    UnusedImport = W0002 "An import is used.",
+    Unreachable = W0003 "Every statement can be reached.",
+    WonAndDropped = W0004 "What a contended operation wins is used.",
+    NeverJoined = W0005 "A thread's handle is joined or passed on.",
+    StaleRetry = W0006 "A retry loop reads again what it compares.",
 }
 
 impl Code {

@@ -25,6 +25,7 @@ pub struct Diagnostic {
     pub help: Option<String>,
     /// The mend as an edit, where one is known.
     pub fix: Option<Fix>,
+    severity: Severity,
 }
 
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -50,11 +51,17 @@ impl Diagnostic {
             notes: Vec::new(),
             help: None,
             fix: None,
+            severity: code.severity(),
         }
     }
 
     pub fn severity(&self) -> Severity {
-        self.code.severity()
+        self.severity
+    }
+
+    /// Makes a warning an error.
+    pub fn deny(&mut self) {
+        self.severity = Severity::Error;
     }
 
     pub fn is_error(&self) -> bool {

@@ -3,9 +3,9 @@
 use crate::declarations::{Declarations, FunctionInfo, Item, declare};
 use crate::modules::{self, entry_file};
 use crate::owners::{self, Unit};
-use crate::{Code, Diagnostic, constants, infer, lower, ownership};
+use crate::{Code, Diagnostic, constants, infer, lower, ownership, warnings};
 use cranelift_entity::PrimaryMap;
-use lolcat_ir::{Body, FuncId, Function, Program, SourceFile, Sources, Span, specialise};
+use lolcat_ir::{Body, FileId, FuncId, Function, Program, SourceFile, Sources, Span, specialise};
 use rayon::prelude::*;
 use std::sync::Arc;
 
@@ -76,6 +76,8 @@ pub fn check(entry: SourceFile, loader: &dyn Loader, options: &Options) -> Check
             units.push(unit);
             diagnostics.extend(errors);
         }
+        diagnostics
+            .extend(modules.values().flat_map(|module| warnings::unused_imports(&declarations, module)));
         let inferred = owners::check(&declarations, &units, &mut diagnostics);
         let is_listed = |(_, info): &(FuncId, &FunctionInfo)| {
             info.syntax.name.span.file == entry_file() && info.syntax.body.is_some() && !info.syntax.is_test
@@ -95,6 +97,9 @@ pub fn check(entry: SourceFile, loader: &dyn Loader, options: &Options) -> Check
         diagnostics.push(error);
         program = None;
     }
+    // Beside errors, a warning is as likely their consequence. The library's are not the program's concern.
+    let is_wanted = |file: FileId| program.is_some() && (file == entry_file() || !modules[file].is_library);
+    diagnostics.retain(|diagnostic| diagnostic.is_error() || is_wanted(diagnostic.primary.span.file));
     diagnostics
         .sort_by(|a, b| (a.primary.span, a.code, &a.message).cmp(&(b.primary.span, b.code, &b.message)));
     // A method's copy of its struct's bounds can repeat an error in them.
@@ -114,6 +119,9 @@ fn check_function(
     let outcome = infer::infer_function(declarations, function, &mut errors).map(|typed| {
         let (mut body, marks) = lower::lower(erased, function, &typed, &mut errors);
         let pristine = ownership::check(erased, function, &mut body, &marks, &mut errors);
+        if !errors.iter().any(Diagnostic::is_error) {
+            errors.extend(warnings::of_body(erased, &body, &typed.unused));
+        }
         (body, Unit { variables: typed.variables, holes: typed.holes, sketch: typed.sketch, pristine })
     });
     (outcome, errors)

@@ -17,6 +17,8 @@ pub(crate) struct Body {
     pub variables: PrimaryMap<Local, LocalDef>,
     /// The variables that are declared `var`, or consumed somewhere.
     pub changing: EntitySet<Local>,
+    /// The variables that nothing names.
+    pub unused: Vec<Local>,
     pub root: Expr,
     /// What each hole in the tree's types stands for.
     pub holes: Holes,

@@ -2,6 +2,7 @@
 
 mod build;
 mod check;
+mod fmt;
 mod run;
 mod targets;
 mod test;
@@ -21,6 +22,7 @@ pub enum Command {
     Check(check::Check),
     Test(test::Test),
     Targets(targets::Targets),
+    Fmt(fmt::Fmt),
 }
 
 const AFTER_HELP: &str = "\
@@ -44,6 +46,7 @@ impl Command {
             Command::Targets(targets) => targets.execute(),
             Command::Check(check) => check.execute(),
             Command::Test(test) => test.execute(),
+            Command::Fmt(fmt) => fmt.execute(),
         }
     }
 }

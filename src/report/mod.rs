@@ -24,11 +24,17 @@ pub struct Reporter {
     /// How to print errors
     #[arg(long, value_enum, value_name = "FORMAT", default_value_t)]
     message_format: MessageFormat,
+    /// Treat warnings as errors
+    #[arg(long)]
+    deny_warnings: bool,
 }
 
 impl Reporter {
     /// Fails as [`Failure::Refused`] if there is an error among them.
     pub fn report(self, sources: &Sources, diagnostics: &[Diagnostic]) -> Outcome {
+        let mut diagnostics = diagnostics.to_vec();
+        diagnostics.iter_mut().filter(|_| self.deny_warnings).for_each(Diagnostic::deny);
+        let diagnostics = &diagnostics[..];
         let written = match self.message_format {
             MessageFormat::Human => {
                 output::to_stderr(&human::render(sources, diagnostics));

@@ -83,7 +83,7 @@ impl<'a> Collector<'a, '_> {
         for (file, module) in modules {
             let mut scope = ModuleScope { is_library: module.is_library, ..ModuleScope::default() };
             for (import, target) in module.imports().zip(&module.imported) {
-                let name = import.alias.as_ref().unwrap_or(&import.path[import.path.len() - 1]);
+                let name = import.name();
                 let Some(target) = *target else {
                     scope.is_incomplete = true;
                     continue;

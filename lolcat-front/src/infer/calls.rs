@@ -46,12 +46,13 @@ impl Inference<'_> {
             Meaning::Type(_) => ("a type".to_owned(), None),
             Meaning::Module(_) | Meaning::Runtime => ("a module".to_owned(), None),
         };
-        let error = Diagnostic::new(
+        let mut error = Diagnostic::new(
             Code::TypeMismatch,
             callee.span,
             format!("this is {kind}, which cannot be called"),
         );
-        self.miscount(Diagnostic { help, ..error }, args, span)
+        error.help = help;
+        self.miscount(error, args, span)
     }
 
     fn call_target(

@@ -13,8 +13,18 @@ impl Inference<'_> {
     /// Unlike other expressions, a block is always held to what is expected.
     pub(super) fn block(&mut self, block: &ast::Block, expect: Expect) -> Expr {
         let ((statements, value), diverges) = self.branch(|this| {
-            let statements: Vec<_> =
-                block.statements.iter().map(|statement| this.statement(statement)).collect();
+            let (mut statements, mut is_dead) = (Vec::new(), false);
+            for (position, statement) in block.statements.iter().enumerate() {
+                statements.push(this.statement(statement));
+                if this.diverges && !std::mem::replace(&mut is_dead, true) {
+                    let next = block
+                        .statements
+                        .get(position + 1)
+                        .map(ast::Statement::span)
+                        .or(block.value.as_ref().map(|value| value.span));
+                    this.warnings.extend(next.map(|next| unreachable(next, statement.span())));
+                }
+            }
             (statements, block.value.as_ref().map(|value| Box::new(this.meet(value, expect))))
         });
         self.diverges |= diverges;
@@ -181,4 +191,10 @@ impl<'t> Expect<'t> {
             (_, Some(ty)) => Expect::Type(ty),
         }
     }
+}
+
+fn unreachable(span: Span, cause: Span) -> Diagnostic {
+    Diagnostic::new(Code::Unreachable, span, "this can never run")
+        .label(cause, "control never gets past this")
+        .help("remove it")
 }

@@ -44,7 +44,13 @@ impl Inference<'_> {
             return None;
         }
         let holders = self.finish_naming();
+        let used = self.used.into_inner();
+        let unused =
+            self.variables.iter().filter(|(variable, def)| def.name.is_some() && !used.contains(*variable));
+        let unused = unused.map(|(variable, _)| variable).collect();
+        self.errors.append(&mut self.warnings);
         Some(Body {
+            unused,
             variables: self.variables,
             changing: self.changing,
             root,

@@ -105,6 +105,7 @@ impl Inference<'_> {
     fn name(&mut self, name: &ast::Ident, args: &[ast::Type], followed: FollowedBy, span: Span) -> Meaning {
         if let Some(&variable) = self.visible.get(&name.name) {
             self.written_arguments(args, &[], span);
+            self.used.get_mut().insert(variable);
             let ty = self.variables[variable].ty.shape();
             return Meaning::Value(Expr { kind: ExprKind::Variable(variable), ty, span });
         }

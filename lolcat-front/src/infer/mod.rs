@@ -45,7 +45,9 @@ pub(crate) fn infer_function(
     let result = &signature.result;
     let mut inference = Inference::new(declarations, &info.scope, Some(result), errors);
     for (param, ty) in info.syntax.params.iter().zip(&signature.params) {
-        inference.declare(&param.name, ty, param.mutable);
+        let param = inference.declare(&param.name, ty, param.mutable);
+        // A signature may be dictated by a trait or a function type.
+        inference.used.get_mut().insert(param);
     }
     let outer = info.containments.iter().map(|(_, outer)| names::open(outer, &params));
     signature.types().cloned().chain(outer).for_each(|ty| inference.note_names(&ty, block.span));
@@ -99,6 +101,9 @@ struct Inference<'a> {
     variables: PrimaryMap<Local, LocalDef>,
     mutable: EntitySet<Local>,
     changing: EntitySet<Local>,
+    /// The variables that something names.
+    used: RefCell<EntitySet<Local>>,
+    warnings: Vec<Diagnostic>,
     visible: FxHashMap<Name, Local>,
     /// Each declaration in the open scopes, with the variable that it hides.
     hidden: Vec<(Name, Option<Local>)>,
@@ -134,6 +139,8 @@ impl<'a> Inference<'a> {
             variables: PrimaryMap::new(),
             mutable: EntitySet::new(),
             changing: EntitySet::new(),
+            used: RefCell::default(),
+            warnings: Vec::new(),
             visible: FxHashMap::default(),
             hidden: Vec::new(),
             loops: Vec::new(),
@@ -153,11 +160,21 @@ impl<'a> Inference<'a> {
         with: impl FnOnce(&mut Resolver, &mut dyn FnMut(ParamId) -> Type) -> T,
     ) -> T {
         let Inference {
-            declarations, scope, errors, obligations, holes, visible, variables, mutable, ..
+            declarations,
+            scope,
+            errors,
+            obligations,
+            holes,
+            visible,
+            variables,
+            mutable,
+            used,
+            ..
         } = self;
         let holes = RefCell::new(holes);
         let find = |name: &Name| {
             let variable = *visible.get(name)?;
+            used.borrow_mut().insert(variable);
             let (owner, ty) = (
                 names::phantom(Phantom::Variable(variable, name.clone())),
                 holes.borrow().resolve(&variables[variable].ty),

@@ -148,7 +148,14 @@ impl Lowering<'_> {
             }
             None => self.emit(value, Dest::Into(whole, Bare::Aliased)),
         }
-        if !matches!(pattern, Pattern::Bind(_)) {
+        if matches!((pattern, &value.kind), (Pattern::Any, ExprKind::Fork(_))) {
+            // The handle is dropped on purpose, which a warning must be able to tell.
+            self.graph.compute(
+                self.shape(value),
+                Rvalue::Read(Access::Move, Place::Local(whole)),
+                value.span,
+            );
+        } else if !matches!(pattern, Pattern::Bind(_)) {
             self.take_apart(pattern, whole);
         }
     }

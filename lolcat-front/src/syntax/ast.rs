@@ -1,11 +1,13 @@
 //! The syntax tree. Chains of operators and of `else if` are flat, so that only true nesting is deep.
 
+use super::token::Tokens;
 use lolcat_ir::{BinaryOp, Loan, Modifier, Name, Span, UnaryOp};
 use std::sync::Arc;
 
 #[derive(Debug, Default)]
 pub(crate) struct Module {
     pub items: Vec<Item>,
+    pub tokens: Tokens,
     /// The names in text that could not be parsed. Any of them may have been declared there.
     pub unparsed_names: Vec<Name>,
     /// It has an owner parameter, or a clause about owners or effects.
@@ -43,6 +45,7 @@ pub(crate) enum ItemKind {
 pub(crate) struct Import {
     pub path: Path,
     pub alias: Option<Ident>,
+    pub span: Span,
 }
 
 /// A struct or a trait. A trait's fields are requirements, and so are its methods that have no body.
@@ -334,6 +337,15 @@ pub(crate) enum PatternKind {
     Named(Path, Option<Vec<Pattern>>),
 }
 
+impl Statement {
+    pub fn span(&self) -> Span {
+        match self {
+            Statement::Let(binding) => binding.pattern.span.to(binding.value.span),
+            Statement::Expr(expr) => expr.span,
+        }
+    }
+}
+
 impl Expr {
     /// The expression without what never changes its meaning: parentheses and `speculate`.
     pub fn bare(&self) -> &Expr {
@@ -341,6 +353,13 @@ impl Expr {
             ExprKind::Paren(inner) | ExprKind::Speculate(inner) => inner.bare(),
             _ => self,
         }
+    }
+}
+
+impl Import {
+    /// What the file calls the module.
+    pub fn name(&self) -> &Ident {
+        self.alias.as_ref().unwrap_or(&self.path[self.path.len() - 1])
     }
 }
 

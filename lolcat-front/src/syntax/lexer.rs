@@ -69,10 +69,10 @@ pub(crate) fn lex(file: FileId, text: &str) -> Lexed {
                 kind
             }
         };
-        lexed.tokens.push(Token { kind, span: span(range) });
+        lexed.tokens.push(Token::new(kind, span(range)));
     }
     let end = lexed.tokens.last().map_or(0, |last| last.span.end as usize);
-    lexed.tokens.push(Token { kind: Kind::End, span: span(end..end) });
+    lexed.tokens.push(Token::new(Kind::End, span(end..end)));
     lexed
 }
 

@@ -7,6 +7,48 @@ use lolcat_ir::Span;
 pub(crate) struct Token {
     pub kind: Kind,
     pub span: Span,
+    /// What the parser has found it to be, as far as layout is concerned.
+    pub role: Role,
+    /// It is the first of an item, a member, a variant, a statement or an arm.
+    pub starts_entry: bool,
+}
+
+impl Token {
+    pub fn new(kind: Kind, span: Span) -> Token {
+        Token { kind, span, role: Role::Plain, starts_entry: false }
+    }
+}
+
+#[derive(Debug, Default)]
+pub(crate) struct Tokens {
+    /// The last is [`Kind::End`].
+    pub all: Vec<Token>,
+    /// Every comment, and a `#!` first line.
+    pub comments: Vec<Span>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Role {
+    Plain,
+    /// A sign before its operand.
+    Prefix,
+    /// An operator between operands, with its precedence.
+    Infix(u8),
+    /// It touches the token before it, as the second half of `>=` does.
+    Joined,
+    OpenAngle,
+    CloseAngle,
+    StartsType,
+    Opens(Body),
+}
+
+/// What a pair of braces holds.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Body {
+    Statements,
+    Members,
+    Variants,
+    Arms,
 }
 
 /// Words such as `val`, `read` and `lock` mean something only where they stand, so they are names

@@ -2,14 +2,14 @@
 
 use super::{Parsed, Parser};
 use crate::syntax::ast::*;
-use crate::syntax::token::Kind;
+use crate::syntax::token::{Body, Kind};
 
 impl Parser<'_> {
     pub(super) fn block(&mut self) -> Parsed<Block> {
         if !self.at(Kind::LeftBrace) {
             return Err(self.fail(self.expectation("`{`").note("a body always stands in braces")));
         }
-        let open = self.bump().span;
+        let open = self.open(Body::Statements)?;
         let mut statements = Vec::new();
         let mut ends_in_value = false;
         while !self.eat(Kind::RightBrace) {
@@ -21,6 +21,7 @@ impl Parser<'_> {
                 self.unclosed(open);
                 break;
             }
+            self.start_entry();
             let start = self.position;
             match self.statement() {
                 Ok(statement) => {
@@ -158,9 +159,10 @@ impl Parser<'_> {
     fn match_expression(&mut self) -> Parsed<ExprKind> {
         self.bump();
         let subject = Box::new(self.expression()?);
-        self.expect(Kind::LeftBrace, "`{`")?;
+        self.open(Body::Arms)?;
         let mut arms = Vec::new();
         while !self.eat(Kind::RightBrace) {
+            self.start_entry();
             let pattern = self.pattern()?;
             self.expect(Kind::FatArrow, "`=>`")?;
             arms.push((pattern, self.statement_expression()?));

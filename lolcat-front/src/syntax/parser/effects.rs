@@ -2,7 +2,7 @@
 
 use super::{Parsed, Parser};
 use crate::syntax::ast::*;
-use crate::syntax::token::Kind;
+use crate::syntax::token::{Kind, Role};
 
 impl Parser<'_> {
     /// The clause, if it is there.
@@ -22,6 +22,9 @@ impl Parser<'_> {
             let is_prefix = matches!(self.token(1).kind, Kind::Name | Kind::This | Kind::LeftBracket);
             writes &= !(is_prefix && self.eat_word("read"));
             let is_structural = self.eat(Kind::LeftBracket);
+            if is_structural {
+                self.mark(Role::StartsType);
+            }
             let region = self.region()?;
             if is_structural {
                 self.expect(Kind::RightBracket, "`]`")?;
@@ -41,10 +44,12 @@ impl Parser<'_> {
         if !self.eat(Kind::Plus) {
             return Ok(Region { path, depth: 0 });
         }
+        self.mark(Role::Joined);
         let Ok(depth) = self.text_of(self.token(0)).parse::<u16>() else {
             return Err(self.unexpected("a number of levels"));
         };
         self.bump();
+        self.mark(Role::Joined);
         Ok(Region { path, depth: depth.into() })
     }
 }

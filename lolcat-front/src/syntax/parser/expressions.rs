@@ -2,7 +2,7 @@
 
 use super::{MAX_NESTING, Parsed, Parser};
 use crate::syntax::ast::*;
-use crate::syntax::token::Kind;
+use crate::syntax::token::{Kind, Role};
 use lolcat_ir::{BinaryOp, Span, UnaryOp};
 
 /// Each level of nesting may take a few steps of its own, as in `a.b.c(a.b.c(…))`.
@@ -105,7 +105,16 @@ impl Parser<'_> {
 
     fn take_infix(&mut self, infix: Infix) -> Span {
         let start = self.span();
-        self.position += infix.tokens;
+        for index in 0..infix.tokens {
+            self.bump();
+            // A line never breaks before an assignment's sign.
+            let first = if infix.precedence == Precedence::Assignment {
+                Role::Plain
+            } else {
+                Role::Infix(infix.precedence as u8)
+            };
+            self.mark(if index == 0 { first } else { Role::Joined });
+        }
         self.since(start)
     }
 
@@ -140,6 +149,9 @@ impl Parser<'_> {
             _ => return self.postfix(),
         };
         let operator = self.bump();
+        if !operator.kind.is_keyword() {
+            self.mark(Role::Prefix);
+        }
         let operand = if operator.kind == Kind::Minus && self.at(Kind::Number) {
             let span = self.span();
             Expr { kind: ExprKind::Literal(self.literal(true)?), span }

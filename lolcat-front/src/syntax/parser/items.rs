@@ -2,7 +2,7 @@
 
 use super::{Parsed, Parser};
 use crate::syntax::ast::*;
-use crate::syntax::token::Kind;
+use crate::syntax::token::{Body, Kind};
 use crate::{Code, Diagnostic};
 use lolcat_ir::{Linkage, Loan, Modifier};
 
@@ -13,6 +13,7 @@ impl Parser<'_> {
             if self.eat(Kind::Semicolon) {
                 continue;
             }
+            self.start_entry();
             let start = self.position;
             match self.item() {
                 Ok(item) => items.push(item),
@@ -67,11 +68,11 @@ impl Parser<'_> {
     }
 
     fn import(&mut self) -> Parsed<Import> {
-        self.bump();
+        let start = self.bump().span;
         let path = self.path("a module's name")?;
         let alias = self.eat_word("as").then(|| self.ident("a name for the module")).transpose()?;
         self.end_statement()?;
-        Ok(Import { path, alias })
+        Ok(Import { path, alias, span: self.since(start) })
     }
 
     fn constant(&mut self) -> Parsed<Const> {
@@ -104,9 +105,10 @@ impl Parser<'_> {
         self.bump();
         let name = self.ident("the enum's name")?;
         let generics = self.generic_params()?;
-        self.expect(Kind::LeftBrace, "`{`")?;
+        self.open(Body::Variants)?;
         let mut variants = Vec::new();
         while variants.is_empty() || !self.eat(Kind::RightBrace) {
+            self.start_entry();
             let name = self.ident("a variant")?;
             let payload =
                 self.eat(Kind::LeftParen).then(|| self.list(Kind::RightParen, Self::ty)).transpose()?;
@@ -126,7 +128,7 @@ impl Parser<'_> {
         let name = self.ident("a name")?;
         let generics = self.generic_params()?;
         let traits = if keyword == Kind::Struct { self.bounds()? } else { Vec::new() };
-        let open = self.expect(Kind::LeftBrace, "`{`")?;
+        let open = self.open(Body::Members)?;
         let mut aggregate =
             Aggregate { lockfree, name, generics, traits, fields: Vec::new(), methods: Vec::new() };
         loop {
@@ -138,6 +140,7 @@ impl Parser<'_> {
                 self.unclosed(open);
                 return Ok(aggregate);
             }
+            self.start_entry();
             let start = self.position;
             if self.declaration(&mut aggregate, keyword == Kind::Trait).is_err() {
                 self.recover(start, Self::at_member);

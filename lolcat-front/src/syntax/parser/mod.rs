@@ -12,7 +12,7 @@ mod types;
 
 use super::ast::{Ident, Module, Path};
 use super::lexer::lex;
-use super::token::{Kind, Token};
+use super::token::{Body, Kind, Role, Token, Tokens};
 use crate::{Code, Diagnostic};
 use lolcat_ir::{FileId, Name, Span};
 use rustc_hash::FxHashSet;
@@ -37,7 +37,11 @@ pub(crate) fn parse(file: FileId, text: &str) -> (Module, Vec<Diagnostic>) {
         uses_owners: false,
     };
     let items = parser.items();
-    (Module { items, unparsed_names: parser.unparsed_names, uses_owners: parser.uses_owners }, parser.errors)
+    let tokens = Tokens { all: parser.tokens, comments: lexed.comments };
+    (
+        Module { items, tokens, unparsed_names: parser.unparsed_names, uses_owners: parser.uses_owners },
+        parser.errors,
+    )
 }
 
 /// The error has been reported.
@@ -114,6 +118,21 @@ impl<'a> Parser<'a> {
         let token = self.token(0);
         self.position += usize::from(token.kind != Kind::End);
         token
+    }
+
+    /// Gives the last token taken its role.
+    fn mark(&mut self, role: Role) {
+        self.tokens[self.position.saturating_sub(1)].role = role;
+    }
+
+    fn start_entry(&mut self) {
+        self.tokens[self.position].starts_entry = true;
+    }
+
+    fn open(&mut self, body: Body) -> Parsed<Span> {
+        let span = self.expect(Kind::LeftBrace, "`{`")?;
+        self.mark(Role::Opens(body));
+        Ok(span)
     }
 
     fn eat(&mut self, kind: Kind) -> bool {
@@ -217,6 +236,9 @@ impl<'a> Parser<'a> {
     /// Elements between commas, up to and including the closing token. The opening one has been taken.
     fn list<T>(&mut self, close: Kind, mut element: impl FnMut(&mut Self) -> Parsed<T>) -> Parsed<Vec<T>> {
         let open = self.previous().span;
+        if close == Kind::Greater {
+            self.mark(Role::OpenAngle);
+        }
         let mut elements = Vec::new();
         while !self.eat(close) {
             elements.push(element(self)?);
@@ -229,6 +251,9 @@ impl<'a> Parser<'a> {
                 let error = self.expectation(&format!("`,` or `{closer}`"));
                 return Err(self.fail(error.label(open, "to close this")));
             }
+        }
+        if close == Kind::Greater {
+            self.mark(Role::CloseAngle);
         }
         Ok(elements)
     }

@@ -4,7 +4,7 @@ use super::{Failed, Parsed, Parser};
 use crate::Code;
 use crate::syntax::ast::*;
 use crate::syntax::literal;
-use crate::syntax::token::Kind;
+use crate::syntax::token::{Kind, Role};
 
 impl Parser<'_> {
     pub(super) fn pattern(&mut self) -> Parsed<Pattern> {
@@ -33,6 +33,9 @@ impl Parser<'_> {
             return Ok(PatternKind::Named(path, payload));
         }
         let negated = self.token(1).kind == Kind::Number && self.eat(Kind::Minus);
+        if negated {
+            self.mark(Role::Prefix);
+        }
         if !self.at_literal() {
             return Err(self.unexpected("a name or a pattern"));
         }

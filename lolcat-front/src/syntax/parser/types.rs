@@ -2,7 +2,7 @@
 
 use super::{Parsed, Parser};
 use crate::syntax::ast::*;
-use crate::syntax::token::Kind;
+use crate::syntax::token::{Kind, Role};
 use lolcat_ir::Loan;
 
 /// Type arguments in an expression are looked for no deeper than this, which keeps a long list of
@@ -55,6 +55,7 @@ impl Parser<'_> {
 
     pub(super) fn base_type(&mut self) -> Parsed<Type> {
         let start = self.span();
+        self.tokens[self.position].role = Role::StartsType;
         let kind = if self.eat(Kind::LeftParen) {
             let mut components = self.list(Kind::RightParen, Self::ty)?;
             if components.len() == 1 { components.remove(0).kind } else { TypeKind::Tuple(components) }
