@@ -110,6 +110,7 @@ pub(crate) struct Call {
     pub args: Vec<Expr>,
     /// The first argument stands before a dot.
     pub has_receiver: bool,
+    pub span: Span,
 }
 
 pub(crate) enum Callee {

@@ -51,7 +51,7 @@ impl Fmt {
         let refuse = |text: String, errors: &[_]| {
             self.reporter.report(&Sources::from_iter([SourceFile::new(name.clone(), text)]), errors)
         };
-        let Decoded { text, form } = match decode(&bytes) {
+        let Decoded { text, form, .. } = match decode(&bytes) {
             Ok(decoded) => decoded,
             Err(refused) => return refuse(refused.text, &[*refused.diagnostic]),
         };

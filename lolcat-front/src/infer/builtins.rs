@@ -14,8 +14,12 @@ impl Inference<'_> {
         let mut checked = |arg: &ast::Expr, ty: Type| Box::new(self.check(arg, &ty));
         let (kind, ty) = match (builtin, args) {
             (Builtin::Intrinsic(intrinsic), _) => {
-                let call =
-                    Call { callee: Callee::Intrinsic(intrinsic), args: Vec::new(), has_receiver: false };
+                let call = Call {
+                    callee: Callee::Intrinsic(intrinsic),
+                    args: Vec::new(),
+                    has_receiver: false,
+                    span,
+                };
                 return self.arguments(call, &intrinsic.signature(), &format!("`{name}`"), args, span);
             }
             (Builtin::Println, []) => (ExprKind::Print(vec![Piece::Text("\n".into())]), Type::void()),

@@ -34,6 +34,7 @@ impl Inference<'_> {
                         callee: Callee::Indirect(Box::new(value)),
                         args: Vec::new(),
                         has_receiver: false,
+                        span,
                     };
                     return self.arguments(call, &signature, "this function", args, span);
                 }
@@ -73,7 +74,8 @@ impl Inference<'_> {
         });
         self.hint(&signature.result, expect);
         let callee = if is_dispatched { Callee::Method } else { Callee::Direct }(function, type_args.clone());
-        let call = Call { callee, has_receiver: receiver.is_some(), args: receiver.into_iter().collect() };
+        let call =
+            Call { callee, has_receiver: receiver.is_some(), span, args: receiver.into_iter().collect() };
         let call = self.arguments(call, &signature, &format!("`{}`", info.name()), args, span);
 
         // A bound such as `S : Pushing<T>` tells what `T` is, once `S` is known.
@@ -135,7 +137,7 @@ impl Inference<'_> {
     /// A call of one of the prelude's functions that stand for syntax, and have no effect.
     pub(super) fn prelude_call(&self, name: &str, args: Vec<Expr>, span: Span) -> Expr {
         let function = self.declarations.prelude_function(name);
-        let call = Call { callee: Callee::Direct(function, Vec::new()), args, has_receiver: false };
+        let call = Call { callee: Callee::Direct(function, Vec::new()), args, has_receiver: false, span };
         Expr {
             kind: ExprKind::Call(call),
             ty: self.declarations.functions[function].signature.result.clone(),

@@ -149,14 +149,6 @@ impl Inference<'_> {
             (Type::ERROR, None)
         });
 
-        let this = match &operation.kind {
-            ExprKind::Contend(contend)
-                if let (ExprKind::Field(base, _), Some(_)) = (&contend.target.kind, mark) =>
-            {
-                self.name_of(base)
-            }
-            _ => self.fresh_name(&object, operation.span),
-        };
         let mut taken = Vec::new();
         for (position, name) in takes.iter().enumerate() {
             if let Some(first) = takes[..position].iter().find(|earlier| earlier.name == name.name) {
@@ -169,7 +161,14 @@ impl Inference<'_> {
                 .field_of(&object, name)
                 .filter(|(field, _)| self.is_claimable(&object, *field, mark, name));
             let (field, ty) = found.unzip();
-            let ty = ty.map(|declared| names::with_this(&declared, &this, &[]));
+            let ty = ty.map(|declared| match &operation.kind {
+                ExprKind::Contend(contend)
+                    if let (ExprKind::Field(base, _), Some(_)) = (&contend.target.kind, mark) =>
+                {
+                    self.seen_through(declared, base)
+                }
+                _ => names::with_this(&declared, &self.fresh_name(&object, operation.span), &[]),
+            });
             let variable = self.declare(name, &ty.unwrap_or(Type::ERROR), false);
             taken.extend(field.map(|field| (field, variable)));
         }

@@ -45,8 +45,9 @@ impl Inference<'_> {
         }
         let holders = self.finish_naming();
         let used = self.used.into_inner();
-        let unused =
-            self.variables.iter().filter(|(variable, def)| def.name.is_some() && !used.contains(*variable));
+        let unused = self.variables.iter().filter(|(variable, def)| {
+            def.name.is_some() && !used.contains(*variable) && !self.holds.contains(*variable)
+        });
         let unused = unused.map(|(variable, _)| variable).collect();
         self.errors.append(&mut self.warnings);
         Some(Body {

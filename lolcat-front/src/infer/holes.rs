@@ -1,7 +1,8 @@
 //! Types that are not known yet, and the unification that fills them in.
 
-use crate::owners::names;
+use crate::owners::{Effect, names};
 use lolcat_ir::{ParamId, Span, Type};
+use rustc_hash::FxHashSet;
 
 /// How many names it may take to write a type out.
 pub(crate) const MAX_TYPE_SIZE: usize = 4096;
@@ -90,11 +91,32 @@ impl Holes {
             (Type::Hole(_), other) | (other, Type::Hole(_)) => {
                 other.children().all(|child| self.unify_within(child, &Type::ERROR, true, budget))
             }
+            (Type::Function(ours), Type::Function(theirs)) if ours.params.len() == theirs.params.len() => {
+                let mut pairs = ours.types().zip(theirs.types()).take(ours.params.len() + 1);
+                pairs.all(|(a, b)| self.unify_within(a, b, true, budget))
+                    && self.unify_effects(&ours.effects, &theirs.effects, budget)
+            }
             _ => {
                 let invariant = invariant || !matches!(found, Type::Tuple(_));
                 let mut pairs = found.children().zip(expected.children());
                 found.same_constructor(&expected)
                     && pairs.all(|(a, b)| self.unify_within(a, b, invariant, budget))
+            }
+        }
+    }
+
+    /// A type that is used as a region stands for the owners in it, so lists that differ can mean the same.
+    fn unify_effects(&mut self, ours: &[Type], theirs: &[Type], budget: &mut usize) -> bool {
+        let meaning = |effects: &[Type]| -> Option<FxHashSet<Effect>> {
+            let resolved: Vec<Type> = effects.iter().map(|effect| self.resolve(effect)).collect();
+            let is_known = !resolved.iter().any(|effect| effect.any(&|part| matches!(part, Type::Hole(_))));
+            is_known.then(|| resolved.iter().flat_map(Effect::from_type).collect())
+        };
+        match meaning(ours).zip(meaning(theirs)) {
+            Some((ours, theirs)) => ours == theirs,
+            None => {
+                ours.len() == theirs.len()
+                    && ours.iter().zip(theirs).all(|(a, b)| self.unify_within(a, b, true, budget))
             }
         }
     }

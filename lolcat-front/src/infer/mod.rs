@@ -115,6 +115,8 @@ struct Inference<'a> {
     /// How many `par` branches the current expression is in.
     branches: usize,
     held: Vec<tasks::Held>,
+    /// The variables that `share` and `lock` declare.
+    holds: EntitySet<Local>,
 
     naming: naming::Naming,
     sketch: Sketch,
@@ -147,6 +149,7 @@ impl<'a> Inference<'a> {
             diverges: false,
             branches: 0,
             held: Vec::new(),
+            holds: EntitySet::new(),
             naming: naming::Naming::default(),
             sketch: Sketch::default(),
         }
@@ -273,7 +276,10 @@ impl<'a> Inference<'a> {
             (wanted, _) if self.declarations.definitions.shared_value(wanted).is_some() => {
                 error.help("put the call inside `share x { … }`")
             }
-            (Type::Bool, Type::Int) => error.help("compare it: `… != 0`"),
+            _ if wanted == found && self.declarations.uses_owners => error
+.note("the two name different owners: a `var` variable or a call is a new name at each use, and so is a variable declared again")
+.help("put the owner in one `let` variable, and use that for both"),
+(Type::Bool, Type::Int) => error.help("compare it: `… != 0`"),
             (Type::Bool, Type::Ref(..)) => error.help("compare it: `… != null`"),
             (Type::String, Type::Int | Type::Float | Type::Bool) => {
                 error.help("make a string with `format(\"{}\", …)`")

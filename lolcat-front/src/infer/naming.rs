@@ -85,11 +85,12 @@ impl Inference<'_> {
 
     /// The type of a field of the object that `base` gives.
     pub(super) fn seen_through(&mut self, declared: Type, base: &Expr) -> Type {
-        if names::names_this(&declared) {
-            names::with_this(&declared, &self.name_of(base), &[])
-        } else {
-            declared
+        if !names::names_this(&declared) {
+            return declared;
         }
+        let ty = names::with_this(&declared, &self.name_of(base), &[]);
+        self.note_names(&ty, base.span);
+        ty
     }
 
     /// Notes a type that an expression has or relies on. If it names `x.f`, `x` stops being pristine there.
@@ -105,6 +106,15 @@ impl Inference<'_> {
         loop {
             match (&step.kind, self.modifier_of(step)) {
                 (ExprKind::Field(object, field), Some(Modifier::Guarded)) => {
+                    // The place was inferred as a read before it turned out to be written.
+                    let is_the_read = |step: &&mut Step| matches!(step, Step::Access { object_span, .. } if *object_span == object.span);
+                    if writes
+                        && let Some(Step::Access { writes, .. }) =
+                            self.sketch.steps.iter_mut().rfind(is_the_read)
+                    {
+                        *writes = true;
+                        return;
+                    }
                     let name = self
                         .holes
                         .shallow(&object.ty)

@@ -93,7 +93,7 @@ impl Inference<'_> {
         let cell = if source.is_some() { self.declarations.shared(ty).shape() } else { Type::ERROR };
         self.scoped(|this| {
             let variable = this.declare(name, &cell, false);
-            this.used.get_mut().insert(variable);
+            this.holds.insert(variable);
             let body = this.block(body, expect);
             holding(source.map(|source| HoldKind::Share { source, variable }), name.span, body, span)
         })
@@ -135,7 +135,7 @@ impl Inference<'_> {
             .map(|outer| outer.variable);
         self.scoped(|this| {
             let (variable, depth) = (this.declare(name, &value, false), this.held.len());
-            this.used.get_mut().insert(variable);
+            this.holds.insert(variable);
             this.held.extend(cell.map(|cell| Held { variable, cell, reads, branches: this.branches }));
             let body = this.block(body, expect);
             this.held.truncate(depth);

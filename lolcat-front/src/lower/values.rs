@@ -56,10 +56,13 @@ impl Lowering<'_> {
             ExprKind::Compare(left, op, right) => self.comparison(left, *op, right, span),
             ExprKind::Len(measured) => Rvalue::Len(self.glance(measured)),
             ExprKind::Call(call) => self.call(call),
-            ExprKind::Fork(call) => match self.call(call) {
-                Rvalue::Call(call) => Rvalue::Fork(call),
-                intrinsic => intrinsic,
-            },
+            ExprKind::Fork(call) => {
+                self.name_holders(call.span);
+                match self.call(call) {
+                    Rvalue::Call(call) => Rvalue::Fork(call),
+                    intrinsic => intrinsic,
+                }
+            }
             ExprKind::Par { forked, branches } => self.par(*forked, branches, expr, bare),
             ExprKind::Hold(hold) => self.hold(hold, span, bare),
             ExprKind::Join(handle) => Rvalue::Join(self.operand(handle)),

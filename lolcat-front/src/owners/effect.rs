@@ -43,7 +43,7 @@ impl Effect {
     }
 
     /// Several, if its region is a type with several owners in it. None if that has an error against it.
-    pub(super) fn from_type(ty: &Type) -> Vec<Effect> {
+    pub fn from_type(ty: &Type) -> Vec<Effect> {
         let Type::Phantom(Phantom::Effect { writes, extent, guards }, children) = ty else {
             return Vec::new();
         };

@@ -2,6 +2,7 @@
 
 use super::effect::{Traced, Trail};
 use super::forest::{Forest, Root};
+use super::names;
 use crate::{Code, Diagnostic};
 use lolcat_ir::{FuncId, ParamId, Span, Type};
 
@@ -54,6 +55,11 @@ impl Forest<'_> {
         let help = match (self.kind(&top), barrier) {
             (Root::Unknown, _) => {
                 format!("give the function a `Lock` that is the root of `{root}`, and let it `sync` on that")
+            }
+            _ if names::start_of(&top).is_some_and(|(variable, _)| self.fresh.contains(&variable)) => {
+                format!(
+                    "`{root}` is not a final path: put its object in a `let` variable, reach the data through that, and `sync` on its lock"
+                )
             }
             (_, Barrier::Fork) => format!("let the function that is forked take `{root}`, and `sync` on it"),
             _ => format!("put it inside `sync {root} {{ … }}`"),

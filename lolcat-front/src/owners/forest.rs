@@ -5,6 +5,7 @@ use super::names;
 use crate::declarations::Declarations;
 use cranelift_entity::{EntitySet, PrimaryMap};
 use lolcat_ir::{Extent, Local, ParamId, Phantom, Referent, Type};
+use rustc_hash::FxHashSet;
 
 /// Field types can describe an endless line of ancestors. What lies beyond this many is unknown.
 const MAX_ANCESTORS: usize = 32;
@@ -13,6 +14,8 @@ pub(super) struct Forest<'a> {
     pub declarations: &'a Declarations<'a>,
     pub variables: PrimaryMap<Local, Type>,
     pub created: EntitySet<Local>,
+    /// The variables that only stand for an expression, and that a program cannot name.
+    pub fresh: FxHashSet<Local>,
     /// `where T inside k`
     pub containments: Vec<(ParamId, Type)>,
 }

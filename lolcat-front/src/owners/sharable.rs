@@ -34,15 +34,15 @@ impl Forest<'_> {
 
     fn unsharable_owner(&self, owner: &Type) -> Option<(String, String)> {
         let is_bounded = |ty: &Type| matches!(ty.referent(), Some(Referent::Param(param)) if self.declarations.params[*param].is_sharable);
-        let top = self.top(owner);
+        // An `inside` clause speaks of the owners in a type's arguments, and not of what its fields hold.
+        let is_type = matches!(owner.referent(), Some(Referent::Param(param)) if !self.declarations.params[*param].is_owner);
+        let ancestors = self.ancestors(owner);
+        let ancestors = &ancestors[..if is_type { 1 } else { ancestors.len() }];
+        let top = ancestors[ancestors.len() - 1].0.clone();
         let name = self.declarations.show(&top);
         let use_a_lock = "give the objects a `Lock` for their root".to_owned();
         match self.kind(&top) {
-            _ if top == Type::ERROR
-                || self.ancestors(owner).iter().any(|(ancestor, _)| is_bounded(ancestor)) =>
-            {
-                None
-            }
+            _ if top == Type::ERROR || ancestors.iter().any(|(ancestor, _)| is_bounded(ancestor)) => None,
             Root::Lock => None,
             Root::Local => {
                 Some(("`local` owns objects that only this thread may touch".to_owned(), use_a_lock))

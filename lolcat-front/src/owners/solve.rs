@@ -121,6 +121,11 @@ impl Solver<'_> {
             declarations,
             variables: variables.values().map(|variable| holes.resolve(&variable.ty)).collect(),
             created: sketch.created.clone(),
+            fresh: variables
+                .iter()
+                .filter(|(_, def)| def.name.is_none())
+                .map(|(variable, _)| variable)
+                .collect(),
             containments: info
                 .containments
                 .iter()
@@ -211,6 +216,7 @@ impl Solver<'_> {
             declarations,
             variables: required.signature.params.iter().map(in_struct).collect(),
             created: EntitySet::new(),
+            fresh: FxHashSet::default(),
             containments: required.containments.iter().filter_map(contained).collect(),
         };
         let allowed = required.signature.effects.iter().map(in_struct).collect();
