@@ -6,6 +6,7 @@
 //! | `// expect: trap` | it prints its `// out:` lines, then traps on the line marked `//!` |
 //! | `// expect: reject` | it has errors on just the lines marked `//!`; their text is a snapshot |
 //! | `// expect: library` | it builds as a static library |
+//! | `// expect: warn` | the same, of its warnings |
 //! | `//! E0301` | an error on this line has this code |
 //! | `//~ TEXT` | the refused program's twin, which is accepted, has TEXT in place of this line |
 //! | `// stress: no` | it is too big to run under `LOLCAT_GC_STRESS=1` as well |
@@ -103,6 +104,9 @@ impl Case {
             Some("reject") => self.assert_refused(),
             Some("library") => self.assert_builds_as_library(),
             Some(other) => panic!("`{other}` is not `run`, `trap`, `reject` or `library`"),
+            Some("reject") => self.assert_refused(&["check"]),
+            Some("warn") => self.assert_refused(&["check", "--deny-warnings"]),
+            Some(other) => panic!("`{other}` is not `run`, `trap`, `reject` or `warn`"),
             None => self.assert_imported(),
         }
     }
@@ -137,9 +141,9 @@ impl Case {
         assert!(self.marks().any(names), "the trap is not on a marked line:\n{}", run.stderr);
     }
 
-    fn assert_refused(&self) {
-        let rendered = finish(&mut self.lolcat(self.folder(), &["check"])).with_status(1).stderr;
-        let messages = finish(&mut self.lolcat(self.folder(), &["check", "--message-format=json"]));
+    fn assert_refused(&self, check: &[&str]) {
+        let rendered = finish(&mut self.lolcat(self.folder(), check)).with_status(1).stderr;
+        let messages = finish(self.lolcat(self.folder(), check).arg("--message-format=json"));
         let mut errors = messages.with_status(1).messages();
         errors.retain(|message| message["severity"] == "error");
 
@@ -152,7 +156,7 @@ impl Case {
                 assert!(errors.iter().any(is_it), "line {line} has no error {code}:\n{rendered}");
             }
         }
-        self.assert_twin_is_accepted();
+        self.assert_twin_is_accepted(check);
 
         let snapshots = repository().join("tests/snapshots").join(self.name.parent().unwrap());
         let name = self.name.file_name().unwrap().to_str().unwrap();
@@ -162,7 +166,7 @@ impl Case {
     }
 
     /// The twin stands among links to the case's neighbours, so that it has the same imports.
-    fn assert_twin_is_accepted(&self) {
+    fn assert_twin_is_accepted(&self, check: &[&str]) {
         let scratch = tempfile::tempdir().unwrap();
         for neighbour in fs::read_dir(self.folder()).unwrap().map(Result::unwrap) {
             if neighbour.path() != self.path {
@@ -172,7 +176,7 @@ impl Case {
         }
         let twin: Vec<_> = self.text.lines().filter_map(|line| line.rsplit("//~").next()).collect();
         fs::write(scratch.path().join(self.file_name()), twin.join("\n")).unwrap();
-        let check = finish(&mut self.lolcat(scratch.path(), &["check"]));
+        let check = finish(&mut self.lolcat(scratch.path(), check));
         assert!(check.status.success(), "the twin is refused:\n{}", check.stderr);
     }
 
@@ -190,7 +194,7 @@ impl Case {
     /// The lines marked `//!`, each with the codes that follow its mark.
     fn marks(&self) -> impl Iterator<Item = (u64, Vec<&str>)> {
         let is_code =
-            |word: &&str| word.strip_prefix('E').is_some_and(|digits| digits.parse::<u16>().is_ok());
+            |word: &&str| word.strip_prefix(['E', 'W']).is_some_and(|digits| digits.parse::<u16>().is_ok());
         (1..).zip(self.text.lines()).filter_map(move |(number, line)| {
             let (_, rest) = line.split_once("//!")?;
             Some((number, rest.split_whitespace().take_while(is_code).collect()))

@@ -164,3 +164,34 @@ fn what_cannot_be_read_is_named_with_the_reason() {
     assert_has(project.call("test gone", 2).stderr, &["no such file"]);
     assert_has(project.call("test bare", 2).stderr, &["no `.lolcat` file in `bare`"]);
 }
+
+#[test]
+fn a_warning_stops_nothing_unless_it_is_denied() {
+    let project = Project::of("def main() { let spare = 1; println(\"ran\"); }");
+    let run = project.call("run main.lolcat", 0);
+    assert_eq!(run.stdout, "ran\n");
+    assert_has(run.stderr, &["warning[W0001]"]);
+    assert_eq!(
+        project.call("check --message-format json main.lolcat", 0).messages()[0]["severity"],
+        "warning"
+    );
+    assert_eq!(project.call("run --deny-warnings main.lolcat", 1).stdout, "");
+}
+
+#[test]
+fn inferred_effects_are_printed_as_they_are_declared() {
+    let program = |pay: &str, peek: &str| {
+        format!(
+            "struct Account<owner o> {{ var balance : int }}
+            struct Branch<owner o> {{
+              val accounts : [val Account<this>];
+              def pay(this) : void {pay} {{ let a = this.accounts[0]; sync a {{ a.balance += 1; }} }}
+            }}
+            def peek<owner o>(a : Account<o>) : int {peek} {{ a.balance }}"
+        )
+    };
+    let (pay, peek) = ("effects([this+1] :: this+1)", "effects(read a.balance)");
+    let listed = Project::of(program("", "")).call("check --effects main.lolcat", 0).stdout;
+    assert_eq!(listed, format!("Branch.pay {pay}\npeek {peek}\n"));
+    Project::of(program(pay, peek)).call("check main.lolcat", 0);
+}

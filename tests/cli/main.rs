@@ -9,6 +9,8 @@ mod c_interface;
 mod commands;
 mod documents;
 mod file_forms;
+mod formatter;
+mod library;
 mod limits;
 mod messages;
 mod modules;

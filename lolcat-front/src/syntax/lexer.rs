@@ -45,6 +45,10 @@ pub(crate) fn lex(file: FileId, text: &str) -> Lexed {
                     lexed.errors.push(stray(letter, span(start..start + letter.len_utf8())));
                     Kind::Invalid
                 }
+                // The generated lexer takes a keyword for a name when a letter could have followed it.
+                None if lexer.remainder().starts_with(|next: char| !next.is_ascii()) => {
+                    Kind::lexer(slice).flatten().next().unwrap_or(Kind::Name)
+                }
                 None => Kind::Name,
             },
             Ok(kind) => kind,
