@@ -2,7 +2,7 @@
 
 use crate::common::{programs_in, repository, wait};
 use crate::{Project, assert_has};
-use lolcat_front::{Loader, Options, check, format};
+use lolcat_front::{Loader, Options, STACK_BYTES, check, format};
 use lolcat_ir::SourceFile;
 use proptest::prelude::RngExt;
 use proptest::test_runner::{RngAlgorithm, TestRng};
@@ -82,18 +82,20 @@ fn assert_promises(name: &str, folder: &Path, text: &str, rng: &mut TestRng) {
     );
 }
 
-fn seeded() -> TestRng {
-    TestRng::from_seed(RngAlgorithm::ChaCha, &[7; 32])
+fn with_deep_stacks(test: impl FnOnce(TestRng) + Send) {
+    let pool = rayon::ThreadPoolBuilder::new().num_threads(1).stack_size(STACK_BYTES).build().unwrap();
+    pool.install(|| test(TestRng::from_seed(RngAlgorithm::ChaCha, &[7; 32])));
 }
 
 #[test]
 fn promises_hold_on_every_program_in_the_repository() {
-    let mut rng = seeded();
-    for path in ["std", "examples", "tests/programs"].into_iter().flat_map(programs_in) {
-        let path = repository().join(path);
-        let text = fs::read_to_string(&path).unwrap();
-        assert_promises(&path.display().to_string(), path.parent().unwrap(), &text, &mut rng);
-    }
+    with_deep_stacks(|mut rng| {
+        for path in ["std", "examples", "tests/programs"].into_iter().flat_map(programs_in) {
+            let path = repository().join(path);
+            let text = fs::read_to_string(&path).unwrap();
+            assert_promises(&path.display().to_string(), path.parent().unwrap(), &text, &mut rng);
+        }
+    })
 }
 
 #[test]
