@@ -101,12 +101,10 @@ impl Case {
         match self.text.lines().next().and_then(|line| line.strip_prefix("// expect: ")) {
             Some("run") => self.each_run(|run| self.assert_printed(&run.with_status(0))),
             Some("trap") => self.each_run(|run| self.assert_trapped(run)),
-            Some("reject") => self.assert_refused(),
             Some("library") => self.assert_builds_as_library(),
-            Some(other) => panic!("`{other}` is not `run`, `trap`, `reject` or `library`"),
             Some("reject") => self.assert_refused(&["check"]),
             Some("warn") => self.assert_refused(&["check", "--deny-warnings"]),
-            Some(other) => panic!("`{other}` is not `run`, `trap`, `reject` or `warn`"),
+            Some(other) => panic!("`{other}` is not `run`, `trap`, `reject`, `warn` or `library`"),
             None => self.assert_imported(),
         }
     }

@@ -84,7 +84,13 @@ impl Declarations<'_> {
             .help(help)
     }
 
-    fn lacks_trait(&self, param: &ParamDef, arg: &Type, bound: &TraitRef, span: Span) -> Option<Diagnostic> {
+    pub fn lacks_trait(
+        &self,
+        param: &ParamDef,
+        arg: &Type,
+        bound: &TraitRef,
+        span: Span,
+    ) -> Option<Diagnostic> {
         let has_it = self.traits_of(arg).iter().any(|had| had.id == bound.id && had.args == bound.args);
         let unrestricted = match arg {
             Type::Ref(referent, Some(_)) => self.definitions.owner(referent.clone()),

@@ -156,17 +156,21 @@ impl Inference<'_> {
             Callee::Indirect(_) => Target::Value(signature.effects.clone()),
             Callee::Intrinsic(_) => return None,
         };
-        let is_bounded = matches!(&target, Target::Function(function, _) if self.has_sharable(self.declarations.functions[*function].generics()));
+        let is_bounded = matches!(&target, Target::Function(function, _) if self.has_owner_bounds(self.declarations.functions[*function].generics()));
         (self.declarations.uses_owners || is_bounded).then_some(CallSite { target, names, span })
     }
 
-    fn has_sharable(&self, params: &[ParamId]) -> bool {
-        params.iter().any(|&param| self.declarations.params[param].is_sharable)
+    /// Whether a parameter has a bound that only the effect checker can see all of.
+    fn has_owner_bounds(&self, params: &[ParamId]) -> bool {
+        params
+            .iter()
+            .map(|&param| &self.declarations.params[param])
+            .any(|info| info.is_sharable || info.bounds.iter().any(|bound| !bound.args.is_empty()))
     }
 
     /// Notes that a generic struct or enum is used with these arguments.
     pub(super) fn applied(&mut self, params: &[ParamId], args: &[Type], span: Span) {
-        if self.has_sharable(params) {
+        if self.has_owner_bounds(params) {
             self.sketch.steps.push(Step::Applied { params: params.to_vec(), args: args.to_vec(), span });
         }
     }

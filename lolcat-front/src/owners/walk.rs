@@ -202,6 +202,28 @@ impl Walk<'_> {
         let bounded =
             params.iter().zip(args).filter(|(param, _)| self.forest.declarations.params[**param].is_sharable);
         bounded.for_each(|(param, arg)| self.require_sharable(arg, span, Some(*param)));
+
+        // The ownership analysis checks trait bounds too, but with the owners in them erased.
+        let declarations = self.forest.declarations;
+        let differ_in_owners = |(ours, theirs): (&Type, &Type)| {
+            !ours.same_shape(theirs) && declarations.erase(ours).same_shape(&declarations.erase(theirs))
+        };
+        for (&param, arg) in params.iter().zip(args) {
+            for bound in &declarations.params[param].bounds {
+                let (wanted, had) = (
+                    declarations.substitute_in(bound, params, args),
+                    declarations.trait_arguments(arg, bound.id).unwrap_or_default(),
+                );
+                if wanted.args.iter().zip(&had).any(differ_in_owners) {
+                    self.errors.extend(declarations.lacks_trait(
+                        &declarations.definitions.params[param],
+                        arg,
+                        &wanted,
+                        span,
+                    ));
+                }
+            }
+        }
     }
 
     pub fn require_sharable(&mut self, ty: &Type, span: Span, bound: Option<ParamId>) {
