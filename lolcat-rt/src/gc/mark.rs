@@ -1,6 +1,7 @@
 //! Marking: a thread's part in the protocol, and the tracing of grey objects.
 
 use super::blocks::BLOCK_BYTES;
+use super::classes::Class;
 use super::packets::{Grey, Packet};
 use super::protocol::{Participant, Phase, Protocol, Round, StillBlocked};
 use super::{Heap, colour, verify};
@@ -116,10 +117,19 @@ impl Mutator {
             && let Some(mut packet) = heap.packets.take_grey()
         {
             let mut live = 0;
+            let mut last_block = None;
             while work < quota
                 && let Some(grey) = packet.pop()
             {
-                let (cost, bytes) = heap.scan(&mut packet, grey, colour);
+                // Neighbours in a structure are mostly neighbours in memory, and finding a class takes
+                // a chain of loads.
+                let index = heap.blocks.index(grey.object);
+                let class = match last_block {
+                    Some((last, class)) if last == index => class,
+                    _ => heap.classes.get(heap.blocks.get(index).state().class),
+                };
+                last_block = Some((index, class));
+                let (cost, bytes) = heap.scan(&mut packet, grey, class, colour);
                 work += cost;
                 live += bytes;
             }
@@ -173,12 +183,16 @@ impl Heap {
     /// Shades what an object, or a stretch of an array, points to. Gives the cost, and the bytes that it
     /// found live.
     #[inline]
-    fn scan(&self, packet: &mut Packet, Grey { object, from }: Grey, colour: u8) -> (usize, usize) {
+    fn scan(
+        &self,
+        packet: &mut Packet,
+        Grey { object, from }: Grey,
+        class: &Class,
+        colour: u8,
+    ) -> (usize, usize) {
         if self.stress {
             verify::allocated(self, object);
         }
-        let block = self.blocks.containing(object);
-        let class = self.classes.get(block.state().class);
         let mut cost = class.slot_bytes.min(ARRAY_STEP_BYTES);
         if !class.layout.references.is_empty() {
             // SAFETY: only references are shaded, and this is the class of the object's block.
@@ -202,7 +216,7 @@ impl Heap {
         let bytes = match class.is_large() {
             false => class.slot_bytes,
             // Relaxed: reading the state acquired it.
-            true => block.span.load(Relaxed) as usize * BLOCK_BYTES,
+            true => self.blocks.containing(object).span.load(Relaxed) as usize * BLOCK_BYTES,
         };
         (cost, if from == 0 { bytes } else { 0 })
     }
