@@ -50,8 +50,9 @@ impl Mutator {
     }
 
     /// # Safety
-    /// Generated code of the calling thread passed `context` to the service that is running.
-    pub unsafe fn of(context: &Context) -> &mut Mutator {
+    /// Generated code of the calling thread passed `context` to the service that is running, and the
+    /// result does not outlive that call.
+    pub unsafe fn of<'a>(context: &Context) -> &'a mut Mutator {
         // SAFETY: `enter` stored this, and makes no use of its own reference until generated code returns.
         // Relaxed: only this thread uses it.
         unsafe { &mut *(context.mutator.load(Relaxed) as *mut Mutator) }
