@@ -17,6 +17,8 @@ pub enum Failure {
     Refused,
     /// The call is wrong, or the system would not do what it asks for.
     Unusable(String),
+    /// The program was run for the command's own purpose, and failed.
+    ProgramFailed(String),
     /// The compiler has contradicted itself.
     Internal(String),
     /// Nobody reads the output any more, as after `| head`.
@@ -39,6 +41,10 @@ impl Failure {
             Failure::Unusable(why) => {
                 output::error(&why);
                 2
+            }
+            Failure::ProgramFailed(why) => {
+                output::error(&why);
+                TRAPPED
             }
             Failure::Internal(why) => {
                 output::error(&format!(

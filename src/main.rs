@@ -4,6 +4,7 @@
 //! the help of `files` and `loader`, and `report`, which shows diagnostics.
 
 mod aot;
+mod bench;
 mod commands;
 mod compile;
 mod failure;

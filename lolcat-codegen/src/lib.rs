@@ -31,7 +31,7 @@ pub use exports::exports;
 pub use header::{HEADER_MARK, header, header_clash, symbol_clash};
 pub use jit::Jit;
 pub use libraries::Libraries;
-pub use listing::{Stage, listing};
+pub use listing::{Census, Stage, census, listing};
 pub use object::{object_file, runtime_symbols};
 pub use target::{Architecture, Target};
 

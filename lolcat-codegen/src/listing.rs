@@ -54,6 +54,48 @@ fn list_function(
     Ok(text)
 }
 
+/// What a program's own functions come to on one target.
+#[derive(Clone, Copy, Debug, Default)]
+#[non_exhaustive]
+pub struct Census {
+    pub bytes: usize,
+    /// Atomic read-modify-write instructions. A load-linked and store-conditional loop is one.
+    pub atomics: usize,
+    pub fences: usize,
+}
+
+/// Counts the code of a verified, specialised program.
+pub fn census(program: &Program, target: &Target) -> Result<Census, Error> {
+    const ATOMIC_PREFIXES: [&str; 9] =
+        ["lock", "xchg", "cas", "swp", "ldadd", "ldset", "ldclr", "ldeor", "stlxr"];
+    let (plan, disassembler) = (Plan::new(program), disassembler(target)?);
+    let (mut compiler, mut census) = (Compiler::new(&plan, target), Census::default());
+    for (id, _) in program.functions.iter().filter(|(_, function)| function.body.is_some()) {
+        compiler.translate(Symbol::Function(id))?;
+        let code = compiler.code().code_buffer();
+        census.bytes += code.len();
+        for inst in disassembler.disasm_all(code, 0)?.iter() {
+            let mnemonic = inst.mnemonic().unwrap_or("");
+            let touches_memory = inst.op_str().is_some_and(|operands| operands.contains('['));
+            census.atomics += usize::from(
+                touches_memory && ATOMIC_PREFIXES.iter().any(|prefix| mnemonic.starts_with(prefix)),
+            );
+            census.fences += usize::from(matches!(mnemonic, "mfence" | "dmb"));
+        }
+    }
+    Ok(census)
+}
+
+fn disassembler(target: &Target) -> Result<Capstone, Error> {
+    let mut disassembler = match target.is_x86() {
+        true => Capstone::new().x86().mode(x86::ArchMode::Mode64).syntax(x86::ArchSyntax::Intel).build()?,
+        false => Capstone::new().arm64().mode(arm64::ArchMode::Arm).build()?,
+    };
+    // Constants lie among the instructions.
+    disassembler.set_skipdata(true)?;
+    Ok(disassembler)
+}
+
 struct Annotator<'a> {
     program: &'a Program,
     sites: &'a Sites,
@@ -81,14 +123,7 @@ impl Annotator<'_> {
         code: &CompiledCode,
         relocations: &[Relocation],
     ) -> Result<(), Error> {
-        let mut disassembler = match target.is_x86() {
-            true => {
-                Capstone::new().x86().mode(x86::ArchMode::Mode64).syntax(x86::ArchSyntax::Intel).build()?
-            }
-            false => Capstone::new().arm64().mode(arm64::ArchMode::Arm).build()?,
-        };
-        // Constants lie among the instructions.
-        disassembler.set_skipdata(true)?;
+        let disassembler = disassembler(target)?;
         let mut ranges = code.buffer.get_srclocs_sorted().iter().peekable();
         let mut relocations = relocations.iter().peekable();
         self.quote(out, SourceLoc::new(0))?;

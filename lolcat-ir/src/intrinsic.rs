@@ -43,6 +43,8 @@ intrinsics! {
     /// The CPU's pause hint.
     Spin = spin() -> Type::void();
     Yield = yield() -> Type::void();
+    /// Adds one to the counter of this number, for a tool that has instrumented the program.
+    Count = count(Int) -> Type::void();
 
     /// -1, 0 or 1, by the order of the bytes.
     Compare = compare(String, String) -> Int;

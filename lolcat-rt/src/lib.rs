@@ -28,6 +28,7 @@ mod threads;
 mod trap;
 
 pub use runtime::{StartError, run};
+pub use services::counters::COUNTERS_VARIABLE;
 
 /// A panic in the runtime ends the process, so no lock is ever found poisoned.
 fn lock<T>(mutex: &std::sync::Mutex<T>) -> std::sync::MutexGuard<'_, T> {

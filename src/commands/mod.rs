@@ -1,5 +1,6 @@
 //! The command line. A command is a struct of its arguments with an `execute` that gives the exit status.
 
+mod bench;
 mod build;
 mod check;
 mod fmt;
@@ -22,6 +23,7 @@ pub enum Command {
     Check(check::Check),
     Test(test::Test),
     Targets(targets::Targets),
+    Bench(bench::Bench),
     Fmt(fmt::Fmt),
 }
 
@@ -46,6 +48,7 @@ impl Command {
             Command::Targets(targets) => targets.execute(),
             Command::Check(check) => check.execute(),
             Command::Test(test) => test.execute(),
+            Command::Bench(bench) => bench.execute(),
             Command::Fmt(fmt) => fmt.execute(),
         }
     }

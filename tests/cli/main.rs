@@ -4,6 +4,7 @@
 mod common;
 
 mod any_input;
+mod bench;
 mod build;
 mod c_interface;
 mod commands;

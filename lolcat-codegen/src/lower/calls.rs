@@ -131,6 +131,7 @@ impl Lowering<'_, '_, '_> {
             Intrinsic::Cpus => Service::Cpus,
             Intrinsic::Spin => Service::Spin,
             Intrinsic::Yield => Service::Yield,
+            Intrinsic::Count => Service::Count,
             Intrinsic::Compare => Service::Compare,
             Intrinsic::HashString => Service::HashString,
             Intrinsic::Slice => Service::Slice,

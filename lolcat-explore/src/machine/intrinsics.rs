@@ -103,7 +103,9 @@ impl Turn<'_, '_> {
         let strings = args.iter().filter(|&&reg| self.get(reg).object().is_some()).count();
         self.fuel -= if matches!(which, Intrinsic::ByteAt) { 0 } else { 64 * strings as i64 };
         let value = match which {
-            Intrinsic::Spin | Intrinsic::Yield | Intrinsic::LastFailure => Value::default(),
+            Intrinsic::Count | Intrinsic::Spin | Intrinsic::Yield | Intrinsic::LastFailure => {
+                Value::default()
+            }
             Intrinsic::Cpus => Value::number(CPUS),
             Intrinsic::Nanos => self.pass_time(Value::number(MILLISECOND))?,
             Intrinsic::Sleep if !self.code.reads_clock => Value::default(),

@@ -1,5 +1,6 @@
 //! The functions that generated code calls.
 
+pub(crate) mod counters;
 mod files;
 pub(crate) mod text;
 
@@ -75,6 +76,7 @@ impl Service {
                 | Downgrade
                 | Spin
                 | Nanos
+                | Count
                 | Cpus
                 | FloatRemainder
                 | Compare
@@ -157,6 +159,7 @@ services! {
     Yield = lolcat_yield(thread) { thread.blocking(std::thread::yield_now) }
     Spin = lolcat_spin(_) { std::hint::spin_loop() }
     Nanos = lolcat_nanos(_) -> i64 { os::monotonic_time().as_nanos() as i64 }
+    Count = lolcat_count(_, index: usize) { counters::count(index) }
     Cpus = lolcat_cpus(_) -> usize { os::cpus() }
     Args = lolcat_args(thread) -> usize {
         let arguments = &thread.runtime.arguments;
