@@ -36,7 +36,7 @@ pub fn symbol_clash(name: &str) -> Option<&'static str> {
         Some("it is reserved for LOLCAT's runtime")
     } else if name.starts_with('_') {
         Some("C reserves the names that start with `_`")
-    } else if Libraries::in_c_library(name).is_some() || is_among(LINKED_STATICALLY, name) || name == "main" {
+    } else if Libraries::default().has(name) || is_among(LINKED_STATICALLY, name) || name == "main" {
         Some("the C library has that name, and the export would replace it in the whole program")
     } else {
         None

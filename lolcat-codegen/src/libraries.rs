@@ -56,6 +56,11 @@ impl Libraries {
         names.iter().map(load).collect::<Option<_>>().map(Libraries)
     }
 
+    /// Whether one of them defines this symbol.
+    pub fn has(&self, name: &str) -> bool {
+        self.find(name).is_some()
+    }
+
     pub(crate) fn find(&self, name: &str) -> Option<*const u8> {
         let is_own = |address: &*const u8| Some(*address) != Libraries::in_c_library(name);
         // The search of any library goes on into the C library, which must not hide a later one.
@@ -63,7 +68,7 @@ impl Libraries {
         own.or_else(|| Libraries::in_c_library(name))
     }
 
-    pub(crate) fn in_c_library(name: &str) -> Option<*const u8> {
+    fn in_c_library(name: &str) -> Option<*const u8> {
         C_LIBRARY.and_then(|library| library.find(name))
     }
 }

@@ -39,6 +39,11 @@ impl<'a> Archive<'a> {
         member(&self.members[offset..])
     }
 
+    /// Leaves only these symbols for a linker to find.
+    pub fn retain(&mut self, is_kept: impl Fn(&str) -> bool) {
+        self.symbols.retain(|(name, _)| str::from_utf8(name).is_ok_and(&is_kept));
+    }
+
     /// The bytes of this archive with one more object file, which defines `symbols`.
     pub fn with_member(&self, object: &[u8], symbols: &[&str]) -> Outcome<Vec<u8>> {
         let added = symbols.iter().map(|name| (name.as_bytes(), self.members.len().next_multiple_of(2)));

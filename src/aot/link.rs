@@ -1,6 +1,5 @@
 //! Calling the system's C compiler, as the linker.
 
-use super::runtime::Runtime;
 use crate::failure::{Failure, Outcome};
 use crate::output;
 use lolcat_codegen::{Architecture, Libraries, Target};
@@ -68,8 +67,9 @@ pub struct LinkOptions {
 }
 
 impl LinkOptions {
-    /// The bytes of an executable. The linker works in a folder of its own, so it leaves nothing half done.
-    pub(super) fn executable(&self, object: &[u8], runtime: &Runtime, target: &Target) -> Outcome<Vec<u8>> {
+    /// The bytes of the executable for a static library that has `main`. The linker works in a folder of its
+    /// own, so it leaves nothing half done.
+    pub(super) fn executable(&self, program: &[u8], target: &Target) -> Outcome<Vec<u8>> {
         let no_room = |error: io::Error| {
             Failure::Unusable(format!(
                 "cannot link in `{}` (`TMPDIR` names another folder): {error}",
@@ -78,9 +78,8 @@ impl LinkOptions {
         };
         let scratch = tempfile::tempdir().map_err(no_room)?;
         let folder = std::path::absolute(scratch.path()).map_err(no_room)?;
-        let [program, library, executable] =
-            ["program.o", "runtime.a", "program"].map(|name| folder.join(name));
-        fs::write(&program, object).and_then(|()| fs::write(&library, runtime.bytes())).map_err(no_room)?;
+        let [library, executable] = ["program.a", "program"].map(|name| folder.join(name));
+        fs::write(&library, program).map_err(no_room)?;
 
         let mut linker = self.linker(target.architecture())?;
         linker.args([
@@ -89,7 +88,7 @@ impl LinkOptions {
             "-static-libgcc",
             "-o",
         ]);
-        linker.args([&executable, &program, &library]);
+        linker.args([&executable, &library]);
         self.libraries.pass_to(&mut linker).map_err(Failure::unusable)?;
         let name = linker.get_program().display().to_string();
         let done = linker.stdin(Stdio::null()).output();

@@ -42,9 +42,7 @@ impl Build<'_> {
         }
         // No header promises them, so one that would displace libc's function is just not exported.
         exports.retain(|&id| symbol_clash(&self.program.functions[id].name).is_none());
-        let runtime = self.runtime()?;
-        let object = self.object(self.program.main, &exports, &[])?;
-        let executable = self.link.executable(&object, &runtime, self.target)?;
+        let executable = self.link.executable(&self.library(self.program.main, &exports)?, self.target)?;
         destination.stage(&executable, Access::Executable)?.commit()
     }
 
@@ -75,10 +73,7 @@ impl Build<'_> {
                 path.display()
             )));
         }
-        let runtime = self.runtime()?;
-        let object = self.object(main, &exports, &[])?;
-        let names = main.iter().chain(&exports).map(|&id| self.program.functions[id].name.as_str());
-        let library = runtime.archive().with_member(&object, &names.collect::<Vec<_>>())?;
+        let library = self.library(main, &exports)?;
         let header = header(self.program, &exports, &self.link.libraries.flags_for_people());
 
         let library = destination.stage(&library, Access::Data)?;
@@ -87,8 +82,10 @@ impl Build<'_> {
         header.map_or(Ok(()), |header| header.commit())
     }
 
-    fn runtime(&self) -> Outcome<Runtime> {
-        Runtime::find(self.link.runtime.as_deref(), self.target.architecture())
+    fn library(&self, main: Option<FuncId>, exports: &[FuncId]) -> Outcome<Vec<u8>> {
+        let runtime = Runtime::find(self.link.runtime.as_deref(), self.target.architecture())?;
+        let names = main.iter().chain(exports).map(|&id| self.program.functions[id].name.as_str());
+        runtime.with_program(&self.object(main, exports, &[])?, &names.collect::<Vec<_>>())
     }
 
     fn object(&self, main: Option<FuncId>, exports: &[FuncId], others: &[FuncId]) -> Outcome<Vec<u8>> {

@@ -3,7 +3,7 @@
 use super::archive::Archive;
 use crate::failure::{Failure, Outcome};
 use crate::files;
-use lolcat_codegen::{Architecture, runtime_symbols};
+use lolcat_codegen::{Architecture, Libraries, runtime_symbols};
 use std::borrow::Cow;
 use std::path::Path;
 
@@ -39,12 +39,13 @@ impl Runtime {
         }
     }
 
-    pub fn bytes(&self) -> &[u8] {
-        &self.0
-    }
-
-    pub fn archive(&self) -> Archive<'_> {
-        Archive::parse(&self.0).expect("a runtime is an archive")
+    /// A static library of the runtime and of an object file, which defines `symbols`.
+    pub fn with_program(&self, object: &[u8], symbols: &[&str]) -> Outcome<Vec<u8>> {
+        let mut archive = Archive::parse(&self.0).expect("a runtime is an archive");
+        // Rust brings some maths functions of its own, which would hide the C library's and round otherwise.
+        // The runtime's own `fmod` is exact, and spares a C program `-lm`.
+        archive.retain(|name| name == "fmod" || !Libraries::default().has(name));
+        archive.with_member(object, symbols)
     }
 }
 

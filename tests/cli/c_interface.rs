@@ -68,7 +68,11 @@ fn a_c_program_uses_two_libraries_on_aarch64() {
         finish(cross::retarget(&mut project.command(&format!("build --emit staticlib {file}.lolcat"))))
             .with_status(0);
     }
-    project.tool(&format!("{} host.c libcells.a libjobs.a {SYSTEM_LIBRARIES} -o host", cross::COMPILER));
+    // QEMU is slow to map a stack.
+    project.tool(&format!(
+        "{} -DROUNDS=5 host.c libcells.a libjobs.a {SYSTEM_LIBRARIES} -o host",
+        cross::COMPILER
+    ));
     play_all(|| cross::emulated(&project.path().join("host"), "cortex-a53", project.path()));
 }
 
@@ -142,6 +146,15 @@ fn output_stays_in_order_beside_that_of_c() {
         assert_eq!(project.call(&format!("run {flags} main.lolcat"), 0).stdout, "abcd2\n");
     }
     assert_eq!(project.build_and_run("-l m"), "abcd2\n");
+}
+
+#[test]
+fn an_executable_calls_the_same_maths_library_as_run() {
+    let project = Project::of(
+        "extern def cbrt(x : float) : float;\n\
+         def main() : void { for i in 1..100 { println(\"{}\", cbrt(float(i))); } }",
+    );
+    assert_eq!(project.build_and_run(""), project.call("run main.lolcat", 0).stdout);
 }
 
 #[test]

@@ -95,8 +95,12 @@ static void *come_and_go(void *unused) {
   return unused;
 }
 
+#ifndef ROUNDS
+#define ROUNDS 250
+#endif
+
 static void many_threads(void) {
-  enum { ROUNDS = 250, AT_ONCE = 8 };
+  enum { AT_ONCE = 8 };
   pthread_key_create(&last_words, push_one);
   for (int round = 0; round < ROUNDS; round++) {
     pthread_t threads[AT_ONCE];
