@@ -10,6 +10,7 @@
 //! | `//! E0301` | an error on this line has this code |
 //! | `//~ TEXT` | the refused program's twin, which is accepted, has TEXT in place of this line |
 //! | `// stress: no` | it is too big to run under `LOLCAT_GC_STRESS=1` as well |
+//! | `// stress: native` | it is too big for that under QEMU only |
 //!
 //! A file without `// expect:` is a module, and some case must import it.
 //!
@@ -46,11 +47,13 @@ impl Driver {
     }
 
     /// The values of `LOLCAT_GC_STRESS` to run with. Emulation is slow, so it runs a program once.
-    fn stress_settings(self, bears_stress: bool) -> &'static [&'static str] {
-        match (self, bears_stress) {
-            (Driver::ArmBaseline, _) | (_, false) => &["0"],
-            (Driver::ArmWithLse, true) => &["1"],
-            (_, true) => &["0", "1"],
+    fn stress_settings(self, case: &Case) -> &'static [&'static str] {
+        let says = |comment| case.text.lines().any(|line| line.starts_with(comment));
+        match self {
+            _ if says("// stress: no") => &["0"],
+            Driver::ArmWithLse if !says("// stress: native") => &["1"],
+            Driver::ArmBaseline | Driver::ArmWithLse => &["0"],
+            _ => &["0", "1"],
         }
     }
 
@@ -110,11 +113,10 @@ impl Case {
     }
 
     fn each_run(&self, judge: impl Fn(Finished)) {
-        let bears_stress = !self.text.lines().any(|line| line.starts_with("// stress: no"));
         let scratch = tempfile::tempdir().unwrap();
         for driver in Driver::available() {
             let mut command = driver.command(self, &scratch.path().join("case"));
-            for stress in driver.stress_settings(bears_stress) {
+            for stress in driver.stress_settings(self) {
                 judge(finish(command.env("LOLCAT_GC_STRESS", stress)));
             }
         }
