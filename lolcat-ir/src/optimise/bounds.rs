@@ -1,5 +1,6 @@
-//! Finds the elements that need no check: those already reached, and those whose index counts up from
-//! zero or more and has been found less than the length. It comes last, as it names steps by position.
+//! Finds the elements that need no check: those already reached, and those whose index counts up, from
+//! zero or from one already reached, and has been found less than the length. It comes last, as it names
+//! steps by position.
 
 use super::knowledge::{Knowledge, State};
 use crate::flow_order::Arrivals;
@@ -27,7 +28,7 @@ pub fn prove(body: &Body, params: usize, definitions: &Definitions) -> FxHashSet
         let block = &body.blocks[id];
         for (position, element) in elements(block).enumerate() {
             if let Some((array, index)) = element
-                && knowledge.reach_element(&mut state, array, index, maybe_negative.contains(index))
+                && knowledge.reach_element(&mut state, array, index, |local| !maybe_negative.contains(local))
             {
                 proved.insert((id, position));
             }

@@ -128,22 +128,40 @@ impl<'a> Knowledge<'a> {
         }
     }
 
-    /// Whether an element that is about to be reached is known to exist. Afterwards it is.
+    /// Whether an element that is about to be reached is known to exist. Afterwards it is. A local that
+    /// `is_count` is not negative, and is far from wrapping round.
     pub fn reach_element(
         &mut self,
         state: &mut State,
         array: Local,
         index: Local,
-        may_be_negative: bool,
+        is_count: impl Fn(Local) -> bool,
     ) -> bool {
+        let counts = is_count(index);
         let (array, index) = (self.value_of(state, array), self.value_of(state, index));
         let length = self.values.number(Expression::Len(array));
         let is_below = self.values.binary(BinaryOp::Less, index, length);
         let exists = self.values.number(Expression::HasElement(array, index));
         let is_known = self.truth_of(state, exists) == Some(true)
-            || !may_be_negative && self.truth_of(state, is_below) == Some(true);
+            || self.truth_of(state, is_below) == Some(true)
+                && (counts || self.steps_up(state, array, index, is_count));
         self.learn(state, exists, true);
         is_known
+    }
+
+    /// Whether the index is one that the array has, plus a count.
+    fn steps_up(
+        &mut self,
+        state: &State,
+        array: Value,
+        index: Value,
+        is_count: impl Fn(Local) -> bool,
+    ) -> bool {
+        let Expression::Binary(BinaryOp::Add, from, step) = self.values[index] else { return false };
+        let exists = self.values.number(Expression::HasElement(array, from));
+        let is_small = matches!(self.values[step], Expression::Int(step) if u32::try_from(step).is_ok());
+        self.truth_of(state, exists) == Some(true)
+            && (is_small || self.holder(state, step).is_some_and(is_count))
     }
 
     fn region(&mut self, change: Change) -> Region {

@@ -190,12 +190,18 @@ fn an_index_needs_no_check_only_between_zero_and_the_length() {
     let is_proved = |start, limit, body| !counting(start, limit, body).body("f").unwrap().in_range.is_empty();
     let read = "%x : int = alias %a[%i]";
     assert!(is_proved("0", "len %a", read));
-    assert!(!is_proved("-1", "len %a", read));
-    assert!(!is_proved("convert %given", "len %a", read));
     assert!(!is_proved("0", "convert %given", read));
     assert!(!is_proved("0", "len %a", "%x : int = alias %a[%i]; %a : [val int] = alias %n.items"));
     assert!(!is_proved("0", "len %a", "%x : int = alias %a[%i]; %i : int = add %i, %x"));
     assert!(is_proved("0", "10", "%x : int = alias %a[%i]; init %a[%i] = %sum"));
+}
+
+#[test]
+fn an_index_that_may_start_below_zero_is_checked_once_in_each_unrolled_round() {
+    for start in ["-1", "convert %given"] {
+        let result = counting(start, "len %a", "%x : int = alias %a[%i]");
+        assert_eq!(result.has(4, "%a[").body("f").unwrap().in_range.len(), 3);
+    }
 }
 
 #[test]
