@@ -42,10 +42,14 @@ fn run_every_way(lolcat: &Path, text: &str) -> io::Result<[(&'static str, Seen);
     if build.status != Some(0) {
         return Err(io::Error::other(format!("the build failed: {build:?}")));
     }
+    // `run` begins with the same warnings as `build`, and they are not the program's output.
+    let run = |args: &[&str]| {
+        call(args).map(|seen| Seen { stderr: seen.stderr.replacen(&build.stderr, "", 1), ..seen })
+    };
     let built = || Command::new(folder.join("built"));
     Ok([
-        ("the JIT", call(&["run", FILE_NAME])?),
-        ("the JIT with -O0", call(&["run", "-O0", FILE_NAME])?),
+        ("the JIT", run(&["run", FILE_NAME])?),
+        ("the JIT with -O0", run(&["run", "-O0", FILE_NAME])?),
         ("the executable", finish(&mut built(), folder)?),
         ("the executable under collector stress", finish(built().env("LOLCAT_GC_STRESS", "1"), folder)?),
     ])

@@ -11,6 +11,7 @@ mod commands;
 mod documents;
 mod file_forms;
 mod formatter;
+mod generated;
 mod library;
 mod limits;
 mod messages;

@@ -1,0 +1,24 @@
+//! Generated programs do the same in the interpreter, the JIT with and without the optimiser, and an executable.
+
+use crate::common::LOLCAT;
+use lolcat_trial::{Tally, Trial};
+
+fn compared(seeds: impl Iterator<Item = u64>) -> u64 {
+    let (trial, mut tally) = (Trial { waived: None, lolcat: Some(LOLCAT.as_ref()) }, Tally::default());
+    for seed in seeds {
+        if let Some(finding) = trial.run(seed, &mut tally) {
+            panic!("seed {seed}: {finding}");
+        }
+    }
+    tally.compared
+}
+
+#[test]
+fn sequential_programs_agree_with_the_interpreter() {
+    assert!(compared((3..).step_by(4).take(12)) >= 12);
+}
+
+#[test]
+fn concurrent_programs_with_one_outcome_agree_with_the_interpreter() {
+    assert!(compared((0..16).filter(|seed| seed % 4 != 3)) >= 6);
+}
