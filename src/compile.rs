@@ -101,7 +101,8 @@ impl Compiler {
         Err(Failure::Internal(format!("the IR is invalid{}", String::from_iter(faults.iter().map(describe)))))
     }
 
-    fn read(&self, entry: Entry) -> Outcome<SourceFile> {
+    /// The text of a file that a command names, or a report on why it has none.
+    pub fn read(&self, entry: Entry) -> Outcome<SourceFile> {
         let bytes = files::read(entry.path).map_err(Failure::Unusable)?;
         let file = |text| SourceFile::new(entry.path.display().to_string(), text);
         let (text, diagnostic) = match decode(&bytes) {

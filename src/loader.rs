@@ -6,7 +6,7 @@ use lolcat_front::{Loader, decode};
 use lolcat_ir::SourceFile;
 use std::path::{Path, PathBuf};
 
-const LIBRARY_NAME: &str = "std";
+pub const LIBRARY_NAME: &str = "std";
 
 /// Each module of the standard library, by name.
 const LIBRARY: &[(&str, &[u8])] = include!(concat!(env!("OUT_DIR"), "/library.rs"));
@@ -44,11 +44,15 @@ impl Loader for Modules<'_> {
     }
 }
 
-fn load_from_library(name: &str) -> Result<SourceFile, String> {
+pub fn library_modules() -> impl Iterator<Item = &'static str> {
+    LIBRARY.iter().map(|&(name, _)| name)
+}
+
+pub fn load_from_library(name: &str) -> Result<SourceFile, String> {
     match LIBRARY.iter().find(|&&(known, _)| known == name) {
         Some((_, bytes)) => source_file(format!("{LIBRARY_NAME}/{name}.{EXTENSION}"), bytes),
         None => {
-            let known: Vec<_> = LIBRARY.iter().map(|(name, _)| format!("`{name}`")).collect();
+            let known: Vec<_> = library_modules().map(|name| format!("`{name}`")).collect();
             Err(format!("the modules of `{LIBRARY_NAME}` are {}", known.join(", ")))
         }
     }

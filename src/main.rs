@@ -12,6 +12,7 @@ mod files;
 mod loader;
 mod machine;
 mod output;
+mod reference;
 mod report;
 
 use std::process::ExitCode;

@@ -3,6 +3,9 @@
 mod bench;
 mod build;
 mod check;
+mod completions;
+mod doc;
+mod explain;
 mod fmt;
 mod run;
 mod targets;
@@ -25,6 +28,9 @@ pub enum Command {
     Targets(targets::Targets),
     Bench(bench::Bench),
     Fmt(fmt::Fmt),
+    Explain(explain::Explain),
+    Doc(doc::Doc),
+    Completions(completions::Completions),
 }
 
 const AFTER_HELP: &str = "\
@@ -50,6 +56,9 @@ impl Command {
             Command::Test(test) => test.execute(),
             Command::Bench(bench) => bench.execute(),
             Command::Fmt(fmt) => fmt.execute(),
+            Command::Explain(explain) => explain.execute(),
+            Command::Doc(doc) => doc.execute(),
+            Command::Completions(completions) => completions.execute(),
         }
     }
 }

@@ -16,6 +16,7 @@ mod library;
 mod limits;
 mod messages;
 mod modules;
+mod reference;
 mod targets;
 mod test_command;
 
