@@ -51,5 +51,5 @@ pub fn has_tool(tool: &str, needed_for: &str) -> bool {
 fn skip(what: &str, needs: &str) {
     assert!(std::env::var_os("LOLCAT_TEST_SKIP_NOTHING").is_none(), "{what} needs `{needs}`");
     // The harness would swallow `eprintln!`.
-    writeln!(std::io::stderr(), "skipped: {what}, which needs `{needs}`").unwrap();
+    _ = writeln!(std::io::stderr(), "skipped: {what}, which needs `{needs}`");
 }
