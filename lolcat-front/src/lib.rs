@@ -9,6 +9,8 @@
 //! | `ownership` | that graph with restricted types, by data flow |
 //! | `owners` | the lock effects of all functions together |
 //!
+//! For editors, [`ide`] runs the same stages and keeps what they `record` of names and types.
+//!
 //! Each stage goes on past errors, so one run reports all that are independent. `infer`, `lower` and
 //! `ownership` run in parallel over the functions. This crate reads no file, and knows nothing of terminals or targets.
 
@@ -19,12 +21,14 @@ mod decode;
 mod diagnostic;
 mod documentation;
 mod format;
+pub mod ide;
 mod infer;
 mod lower;
 mod modules;
 mod owners;
 mod ownership;
 mod pipeline;
+mod record;
 mod syntax;
 mod typed;
 mod warnings;

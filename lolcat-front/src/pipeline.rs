@@ -4,7 +4,7 @@ use crate::declarations::{Declarations, FunctionInfo, Item, declare};
 use crate::modules::{self, entry_file};
 use crate::owners::{self, Unit};
 use crate::{Code, Diagnostic, constants, infer, lower, ownership, warnings};
-use cranelift_entity::PrimaryMap;
+use cranelift_entity::{PrimaryMap, SecondaryMap};
 use lolcat_ir::{Body, FileId, FuncId, Function, Program, SourceFile, Sources, Span, specialise};
 use rayon::prelude::*;
 use std::sync::Arc;
@@ -54,31 +54,15 @@ pub fn check(entry: SourceFile, loader: &dyn Loader, options: &Options) -> Check
     let mut diagnostics = Vec::new();
     let (sources, modules) = modules::load(entry, options.entry_is_library, loader, &mut diagnostics);
     let sources = Arc::new(sources);
-    let mut declarations = declare(&sources, &modules, &mut diagnostics);
+    let mut declarations = declare(&sources, &modules, None, &mut diagnostics);
     if options.needs_main {
         diagnostics.extend(missing_main(&declarations));
     }
 
     let (mut program, mut effects) = (None, Vec::new());
-    // Nothing can be asked about a type that has no end.
-    if diagnostics.iter().all(|diagnostic| diagnostic.code != Code::Endless) {
-        constants::evaluate_all(&mut declarations, &mut diagnostics);
-        let erased = declarations.erased();
-        let functions: Vec<FuncId> = declarations.functions.keys().collect();
-        let checked: Vec<_> = functions
-            .into_par_iter()
-            .map(|function| check_function(&declarations, &erased, function))
-            .collect();
-        let (mut bodies, mut units) = (Vec::new(), PrimaryMap::new());
-        for (outcome, errors) in checked {
-            let (body, unit) = outcome.unzip();
-            bodies.push(body);
-            units.push(unit);
-            diagnostics.extend(errors);
-        }
+    if let Some(Bodies { erased, bodies, inferred }) = check_bodies(&mut declarations, &mut diagnostics) {
         diagnostics
             .extend(modules.values().flat_map(|module| warnings::unused_imports(&declarations, module)));
-        let inferred = owners::check(&declarations, &units, &mut diagnostics);
         let is_listed = |(_, info): &(FuncId, &FunctionInfo)| {
             info.syntax.name.span.file == entry_file() && info.syntax.body.is_some() && !info.syntax.is_test
         };
@@ -107,13 +91,47 @@ pub fn check(entry: SourceFile, loader: &dyn Loader, options: &Options) -> Check
     Checked { sources: sources.clone(), diagnostics, program, effects }
 }
 
+pub(crate) struct Bodies<'a> {
+    erased: Declarations<'a>,
+    bodies: Vec<Option<Body>>,
+    /// Each function's effects.
+    pub inferred: SecondaryMap<FuncId, Vec<String>>,
+}
+
+/// The stages after the declarations.
+pub(crate) fn check_bodies<'a>(
+    declarations: &mut Declarations<'a>,
+    diagnostics: &mut Vec<Diagnostic>,
+) -> Option<Bodies<'a>> {
+    // Nothing can be asked about a type that has no end.
+    if diagnostics.iter().any(|diagnostic| diagnostic.code == Code::Endless) {
+        return None;
+    }
+    constants::evaluate_all(declarations, diagnostics);
+    let erased = declarations.erased();
+    let functions: Vec<FuncId> = declarations.functions.keys().collect();
+    let checked: Vec<_> =
+        functions.into_par_iter().map(|function| check_function(declarations, &erased, function)).collect();
+    let (mut bodies, mut units) = (Vec::new(), PrimaryMap::new());
+    for (outcome, errors) in checked {
+        let (body, unit) = outcome.unzip();
+        bodies.push(body);
+        units.push(unit);
+        diagnostics.extend(errors);
+    }
+    let inferred = owners::check(declarations, &units, diagnostics);
+    Some(Bodies { erased, bodies, inferred })
+}
+
 fn check_function(
     declarations: &Declarations,
     erased: &Declarations,
     function: FuncId,
 ) -> (Option<(Body, Unit)>, Vec<Diagnostic>) {
     let mut errors = Vec::new();
-    if declarations.functions[function].syntax.is_broken {
+    // What is left of a body with a syntax error proves nothing, but an editor still wants its types.
+    let is_broken = declarations.functions[function].syntax.is_broken;
+    if is_broken && declarations.recorder.is_none() {
         return (None, errors);
     }
     let outcome = infer::infer_function(declarations, function, &mut errors).map(|typed| {
@@ -124,7 +142,7 @@ fn check_function(
         }
         (body, Unit { variables: typed.variables, holes: typed.holes, sketch: typed.sketch, pristine })
     });
-    (outcome, errors)
+    if is_broken { (None, Vec::new()) } else { (outcome, errors) }
 }
 
 fn missing_main(declarations: &Declarations) -> Option<Diagnostic> {

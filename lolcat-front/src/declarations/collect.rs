@@ -15,10 +15,12 @@ use crate::syntax::ast::{FieldModifier, Ident, ItemKind};
 pub(crate) fn declare<'a>(
     sources: &'a Sources,
     modules: &'a Modules,
+    recorder: Option<&'a Recorder>,
     errors: &mut Vec<Diagnostic>,
 ) -> Declarations<'a> {
     let declarations = Declarations {
         sources,
+        recorder,
         definitions: Definitions::default(),
         scopes: PrimaryMap::new(),
         structs: PrimaryMap::new(),
@@ -88,6 +90,13 @@ impl<'a> Collector<'a, '_> {
                     scope.is_incomplete = true;
                     continue;
                 };
+                let module = Span { file: target, start: 0, end: 0 };
+                import
+                    .path
+                    .last()
+                    .into_iter()
+                    .chain(&import.alias)
+                    .for_each(|name| self.declarations.record_use(name, module));
                 match scope.modules.iter().find(|(earlier, _)| earlier.name == name.name) {
                     Some((_, earlier)) if *earlier == target => {}
                     Some((earlier, _)) => {
@@ -241,7 +250,10 @@ impl<'a> Collector<'a, '_> {
         for (id, field) in fields.keys().zip(&syntax.fields) {
             let FieldModifier::Claim(by) = &field.modifier else { continue };
             match by_name.get(&by.name).filter(|&&mark| fields[mark].modifier == Modifier::Spec) {
-                Some(&mark) => fields[id].modifier = Modifier::Claim(mark),
+                Some(&mark) => {
+                    self.declarations.record_use(by, fields[mark].span);
+                    fields[id].modifier = Modifier::Claim(mark);
+                }
                 None => self.errors.push(bad_claim(by.span, &by.name)),
             }
         }

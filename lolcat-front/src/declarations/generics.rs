@@ -62,6 +62,11 @@ impl<'a> Collector<'a, '_> {
             self.errors.push(no_such_param(&clause.name));
         }
 
+        for clause in added {
+            let param = written().rfind(|param| param.name.name == clause.name.name);
+            param.iter().for_each(|param| self.declarations.record_use(&clause.name, param.name.span));
+        }
+
         let added_to = |name: Name| {
             added.iter().filter(move |clause| clause.name.name == name).flat_map(|clause| &clause.bounds)
         };

@@ -21,6 +21,7 @@ pub(crate) use resolver::{Position, Resolver, TypeScope};
 pub(crate) use validity::Obligation;
 
 use crate::constants::Value;
+use crate::record::{Fact, Recorder};
 use crate::syntax::ast;
 use cranelift_entity::{PrimaryMap, entity_impl};
 use lolcat_ir::*;
@@ -54,6 +55,7 @@ pub(crate) struct Declarations<'a> {
     pub unparsed_names: FxHashSet<Name>,
     /// Some file has owners or effects. Without them there is no effect to track.
     pub uses_owners: bool,
+    pub recorder: Option<&'a Recorder>,
 }
 
 #[derive(Clone, Default)]

@@ -2,6 +2,7 @@
 
 use super::{ConstId, Declarations, TraitId};
 use crate::modules::prelude_file;
+use crate::record::Among;
 use crate::syntax::ast::Ident;
 use crate::wording::{closest, listed};
 use crate::{Code, Diagnostic};
@@ -100,8 +101,13 @@ impl Item {
 }
 
 impl Declarations<'_> {
-    /// The file's own items come first, then imported ones, modules, the prelude and the built-ins.
     pub fn find(&self, ident: &Ident, errors: &mut Vec<Diagnostic>) -> Option<Item> {
+        self.look_up(ident, errors).map(|item| self.record_item(ident, item))
+    }
+
+    /// What a name would mean, if it turns out to be an item's. The file's own items come first, then
+    /// imported ones, modules, the prelude and the built-ins.
+    pub fn look_up(&self, ident: &Ident, errors: &mut Vec<Diagnostic>) -> Option<Item> {
         let scope = &self.scopes[ident.span.file];
         if let Some(declared) = scope.items.get(&ident.name) {
             return Some(declared.item);
@@ -135,10 +141,11 @@ impl Declarations<'_> {
 
     /// What a name before a dot means. A function has no members, so it does not hide a module.
     pub fn find_qualifier(&self, ident: &Ident, errors: &mut Vec<Diagnostic>) -> Option<Item> {
-        match self.find(ident, errors) {
-            found @ Some(Item::Function(_)) => self.find_module(ident).or(found),
+        let item = match self.look_up(ident, errors)? {
+            found @ Item::Function(_) => self.find_module(ident).unwrap_or(found),
             found => found,
-        }
+        };
+        Some(self.record_item(ident, item))
     }
 
     /// Reports a name that nothing declares. `nearby` are further names that it could be a slip for.
@@ -177,9 +184,10 @@ impl Declarations<'_> {
 
     /// `module.name`
     pub fn find_in_module(&self, module: FileId, ident: &Ident, errors: &mut Vec<Diagnostic>) -> Item {
+        self.record_gap(ident, || Among::Module(module));
         let items = &self.scopes[module].items;
         match items.get(&ident.name) {
-            Some(declared) if declared.public => return declared.item,
+            Some(declared) if declared.public => return self.record_item(ident, declared.item),
             Some(declared) => errors.push(private_error(ident, declared.span)),
             None if self.unparsed_names.contains(&ident.name) => {}
             None => {
@@ -217,8 +225,9 @@ impl Declarations<'_> {
 
     pub fn find_variant(&self, id: EnumId, ident: &Ident, errors: &mut Vec<Diagnostic>) -> Item {
         if let Some(&variant) = self.variants.get(&(id, ident.name.clone())) {
-            return Item::Variant(id, variant);
+            return self.record_item(ident, Item::Variant(id, variant));
         }
+        self.record_gap(ident, || Among::Variants(id));
         let def = &self.definitions.enums[id];
         let names = || def.variants.values().map(|variant| &*variant.name);
         let error = Diagnostic::new(

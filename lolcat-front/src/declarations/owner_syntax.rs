@@ -9,6 +9,7 @@ use crate::{Code, Diagnostic};
 #[derive(Clone)]
 pub(crate) struct Nameable {
     pub owner: Type,
+    pub declared: Span,
     pub ty: Type,
     /// It is not declared `var`.
     pub is_final: bool,
@@ -20,16 +21,19 @@ pub(crate) struct Names<'r> {
     /// The variables of a body, or `this` and the fields of a struct.
     pub outer: Option<&'r dyn Fn(&Name) -> Option<Nameable>>,
     /// For each signature being resolved, its parameters so far: the name, the type, and whether it is final.
-    pub signatures: Vec<Vec<(Option<Name>, Type, bool)>>,
+    pub signatures: Vec<Vec<(Option<Ident>, Type, bool)>>,
 }
 
 impl Names<'_> {
     fn find(&self, name: &Name) -> Option<Nameable> {
         let in_signature = self.signatures.iter().rev().zip(0..).find_map(|(params, depth)| {
-            let position = params.iter().rposition(|(declared, ..)| declared.as_ref() == Some(name))?;
-            let (_, ty, is_final) = params[position].clone();
+            let position = params
+                .iter()
+                .rposition(|(declared, ..)| declared.as_ref().is_some_and(|it| it.name == *name))?;
+            let (declared, ty, is_final) = params[position].clone();
             Some(Nameable {
                 owner: names::phantom(Phantom::Parameter { depth, position: position as u32 }),
+                declared: declared?.span,
                 ty,
                 is_final,
             })
@@ -42,7 +46,7 @@ impl Names<'_> {
         self.signatures
             .last_mut()
             .into_iter()
-            .for_each(|params| params.push((name.map(|it| it.name.clone()), ty.clone(), is_final)));
+            .for_each(|params| params.push((name.cloned(), ty.clone(), is_final)));
     }
 }
 
@@ -95,10 +99,14 @@ impl Resolver<'_> {
             self.error(not_an_owner(path_span(path), reason));
             return None;
         };
+        self.declarations.record_use(&path[0], first.declared);
         path[1..].iter().try_fold(first, |base, name| match self.step(&base, name)? {
-            (Modifier::Val, field, ty) => {
-                Some(Nameable { owner: names::field(base.owner, field, &name.name), ty, is_final: true })
-            }
+            (Modifier::Val, field, ty) => Some(Nameable {
+                owner: names::field(base.owner, field, &name.name),
+                declared: name.span,
+                ty,
+                is_final: true,
+            }),
             (modifier, ..) => {
                 self.error(not_an_owner(
                     path_span(path),
@@ -120,6 +128,7 @@ impl Resolver<'_> {
                 format!("`{}` has no field `{}`", self.declarations.show(&base.ty.shape()), name.name);
             self.error(Diagnostic::new(Code::NoSuchMember, name.span, message));
         }
+        self.declarations.record_field(name, base.ty.referent());
         found.map(|(referent, field)| {
             (definitions.modifier(referent, field), field, definitions.field_type(referent, field))
         })

@@ -71,6 +71,8 @@ impl Resolver<'_> {
                 let mut types = Vec::new();
                 for (name, param) in params {
                     let ty = self.ty(param, Position::Parameter);
+                    name.iter()
+                        .for_each(|name| self.declarations.record(|| Fact::Variable(name.span, ty.clone())));
                     self.names.add_parameter(name.as_ref(), &ty, true);
                     types.push(ty);
                 }
@@ -150,6 +152,7 @@ impl Resolver<'_> {
         let definitions = &self.declarations.definitions;
         let generics = &self.scope.generics;
         if let Some(&param) = generics.iter().rfind(|&&param| definitions.params[param].name == name.name) {
+            self.declarations.record_use(name, definitions.params[param].span);
             return Some(definitions.owner(Referent::Param(param)));
         }
         Some(match &*name.name {
@@ -378,6 +381,7 @@ impl Resolver<'_> {
             self.errors.push(error.note("the only one is `[var T] | items`, an alias of a `var` array"));
             return None;
         }
+        self.declarations.record_field(name, Some(referent));
         let Some(field) = self.declarations.find_field(referent, &name.name) else {
             if !self.is_unparsed(referent, restriction) {
                 let shown = self.declarations.show(&Type::Ref(referent.clone(), None));

@@ -57,16 +57,23 @@ impl Collector<'_, '_> {
         let this = names::phantom(Phantom::This);
         let itself =
             self.resolver(scope).undeclared(&ast::Ident { name: "Self".into(), span: syntax.name.span });
+        let holder = syntax.name.span;
         let itself = itself.filter(|_| scope.self_struct.is_some());
         for (id, syntax) in fields.keys().zip(&syntax.fields) {
             let find = |name: &Name| match &**name {
-                "this" => Some(Nameable { owner: this.clone(), ty: itself.clone()?, is_final: true }),
+                "this" => Some(Nameable {
+                    owner: this.clone(),
+                    declared: holder,
+                    ty: itself.clone()?,
+                    is_final: true,
+                }),
                 _ => {
                     let (field, def) = fields
                         .iter()
                         .find(|(field, def)| itself.is_some() && *field < id && def.name == *name)?;
                     Some(Nameable {
                         owner: names::field(this.clone(), field, name),
+                        declared: def.span,
                         ty: def.ty.clone(),
                         is_final: def.modifier == Modifier::Val,
                     })

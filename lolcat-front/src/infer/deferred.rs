@@ -3,6 +3,7 @@
 use super::Inference;
 use super::holes::{MAX_TYPE_SIZE, Reason};
 use crate::declarations::has_error;
+use crate::record::Fact;
 use crate::typed::{Body, Expr};
 use crate::{Code, Diagnostic};
 use lolcat_ir::{Referent, Span, Type};
@@ -42,6 +43,9 @@ impl Inference<'_> {
         }
         if self.errors[self.errors_before..].iter().any(|error| error.code == Code::Endless) {
             return None;
+        }
+        for variable in self.variables.values().filter(|variable| variable.name.is_some()) {
+            self.declarations.record(|| Fact::Variable(variable.span, self.holes.resolve(&variable.ty)));
         }
         let holders = self.finish_naming();
         let used = self.used.into_inner();

@@ -7,6 +7,7 @@ use super::{Expect, Inference};
 use crate::declarations::{Position, private_error, suggest};
 use crate::modules::prelude_file;
 use crate::owners::names;
+use crate::record::Fact;
 use crate::syntax::ast::{self, ExprKind as Syntax, Literal};
 use crate::typed::{Expr, ExprKind};
 use crate::wording::listed;
@@ -62,7 +63,10 @@ impl Inference<'_> {
             Syntax::Or(operands) => {
                 self.logical(ExprKind::Or, operands, span, |this, it| this.check(it, &Type::Bool))
             }
-            Syntax::Assign { place, operator, value } => self.assign(place, *operator, value, span),
+            Syntax::Assign { place, operator, value } => {
+                self.declarations.record(|| Fact::Assignment { place: place.span, whole: span });
+                self.assign(place, *operator, value, span)
+            }
 
             Syntax::Call(callee, args) => self.call(callee, args, expect, span),
             Syntax::Fork(call) => self.fork(call, span),
@@ -157,6 +161,7 @@ impl Inference<'_> {
     /// Finds a field and its type, or reports why not.
     pub(super) fn field_of(&mut self, owner: &Type, name: &ast::Ident) -> Option<(FieldId, Type)> {
         let declarations = self.declarations;
+        declarations.record_field(name, owner.referent());
         let found = owner
             .referent()
             .and_then(|referent| Some((referent, declarations.find_field(referent, &name.name)?)));

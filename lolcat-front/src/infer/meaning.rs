@@ -3,6 +3,7 @@
 use super::holes::Reason;
 use super::{Expect, Inference};
 use crate::declarations::{Builtin, Container, Item, has_error, private_error};
+use crate::record::Among;
 use crate::syntax::ast::{self, ExprKind as Syntax};
 use crate::typed::{Expr, ExprKind};
 use crate::wording::count;
@@ -85,6 +86,7 @@ impl Inference<'_> {
             Meaning::Type(ty) => match self.method(&ty, name, args, span) {
                 Some(target) => Meaning::Function(target),
                 None => {
+                    self.declarations.record_gap(name, || Among::Functions(ty.clone()));
                     self.no_such_member(&ty, name, "method");
                     Meaning::Value(Expr::error(span, Vec::new()))
                 }
@@ -103,7 +105,10 @@ impl Inference<'_> {
     }
 
     fn name(&mut self, name: &ast::Ident, args: &[ast::Type], followed: FollowedBy, span: Span) -> Meaning {
+        let in_scope = || self.visible.values().map(|&variable| self.variables[variable].span).collect();
+        self.declarations.record_gap(name, || Among::Variables(in_scope()));
         if let Some(&variable) = self.visible.get(&name.name) {
+            self.declarations.record_use(name, self.variables[variable].span);
             self.written_arguments(args, &[], span);
             self.used.get_mut().insert(variable);
             let ty = self.variables[variable].ty.shape();
@@ -221,6 +226,7 @@ impl Inference<'_> {
         span: Span,
     ) -> Meaning {
         let ty = self.known(&receiver);
+        self.declarations.record_gap(name, || Among::Members(self.holes.resolve(&ty)));
         if followed == FollowedBy::Arguments {
             let value = self
                 .declarations
@@ -271,6 +277,7 @@ impl Inference<'_> {
             Target { is_dispatched: true, ..self.target(function, had.with_self(&itself), args, span) }
         };
         let info = &declarations.functions[target.function];
+        declarations.record_use(name, info.syntax.name.span);
         // A trait's private method is also open to the file of a struct that has taken it as its own.
         let is_at_home = |id: &StructId| declarations.definitions.structs[*id].span.file == span.file;
         let is_taken = matches!((info.container, owner.referent()), (Container::Trait(_), Some(Referent::Struct(id, _))) if is_at_home(id));

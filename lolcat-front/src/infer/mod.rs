@@ -182,7 +182,12 @@ impl<'a> Inference<'a> {
                 names::phantom(Phantom::Variable(variable, name.clone())),
                 holes.borrow().resolve(&variables[variable].ty),
             );
-            Some(Nameable { owner, ty, is_final: !mutable.contains(variable) })
+            Some(Nameable {
+                owner,
+                declared: variables[variable].span,
+                ty,
+                is_final: !mutable.contains(variable),
+            })
         };
         let names = Names { outer: Some(&find), ..Names::default() };
         let mut resolver = Resolver { declarations, scope, errors, obligations, names };

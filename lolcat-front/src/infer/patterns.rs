@@ -131,9 +131,11 @@ impl Inference<'_> {
         let declarations = self.declarations;
         let parts = payload.unwrap_or_default();
         let item = match path {
-            [name] => match declarations.find(name, &mut Vec::new()) {
-                Some(item @ Item::Variant(..)) if self.unprefixed_variant(name, ty, item).is_none() => item,
-                Some(item @ Item::Const(_)) if !binder.in_let => item,
+            [name] => match declarations.look_up(name, &mut Vec::new()) {
+                Some(item @ Item::Variant(..)) if self.unprefixed_variant(name, ty, item).is_none() => {
+                    declarations.record_item(name, item)
+                }
+                Some(item @ Item::Const(_)) if !binder.in_let => declarations.record_item(name, item),
                 _ => match self.unprefixed_variant(name, ty, Item::Error) {
                     Some(error) => {
                         self.errors.push(error);

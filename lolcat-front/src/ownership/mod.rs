@@ -18,18 +18,23 @@
 //! | `tasks` | `par`, `share` and `lock` |
 //! | `type_arguments` | the restrictions of inferred type arguments |
 //! | `explain` | the words for how a reference came to lack a right |
+//! | `observe` | none: it records types for editors |
 
 mod contended;
 mod explain;
 mod flow;
+mod observe;
 mod places;
 mod state;
 mod tasks;
 mod type_arguments;
 mod values;
 
+pub(crate) use state::meet;
+
 use crate::declarations::Declarations;
 use crate::lower::Marks;
+use crate::record::Fact;
 use crate::{Code, Diagnostic};
 use cranelift_entity::{EntityRef, PrimaryMap, SecondaryMap};
 use lolcat_ir::*;
@@ -87,13 +92,20 @@ pub(crate) fn check(
             state: entry.clone(),
             errors: Vec::new(),
             guarded: Vec::new(),
+            facts: Vec::new(),
             span: checked.exit_span,
         };
         checked.insts.iter_mut().for_each(|inst| checker.instruction(inst));
         let exits = checker.exit(&mut checked.exit, checked.exit_span);
         waiting.extend(checked.exit.successors());
-        visits[block] =
-            Some(Visit { entry, exits, checked, errors: checker.errors, guarded: checker.guarded });
+        visits[block] = Some(Visit {
+            entry,
+            exits,
+            checked,
+            errors: checker.errors,
+            guarded: checker.guarded,
+            facts: checker.facts,
+        });
     }
 
     // One consume is one mistake, and it may have been reported as disturbing an access or a loan.
@@ -104,6 +116,7 @@ pub(crate) fn check(
     for block in body.blocks.keys() {
         let Some(visit) = visits[block].take() else { continue };
         body.blocks[block] = visit.checked;
+        visit.facts.into_iter().for_each(|fact| declarations.record(|| fact));
         let is_news = |error: &Diagnostic| {
             error.code != Code::UseAfterConsume || reported_consumes.insert(error.secondary[0].span.end)
         };
@@ -123,6 +136,7 @@ struct Visit {
     exits: SmallVec<[State; 2]>,
     checked: Block,
     guarded: Vec<(Span, bool)>,
+    facts: Vec<Fact>,
     errors: Vec<Diagnostic>,
 }
 
@@ -152,6 +166,7 @@ struct Checker<'a> {
     errors: Vec<Diagnostic>,
     /// Where a guarded object is named to reach its field, and whether it is pristine there.
     guarded: Vec<(Span, bool)>,
+    facts: Vec<Fact>,
     /// Of the instruction being checked.
     span: Span,
 }
@@ -163,6 +178,7 @@ impl<'a> Checker<'a> {
 
     fn instruction(&mut self, inst: &mut Inst) {
         self.span = inst.span;
+        let before = self.snapshot();
         match &mut inst.kind {
             InstKind::Assign { dest, ty, value } => {
                 if let Rvalue::Read(_, Place::Local(holder)) = value
@@ -177,12 +193,18 @@ impl<'a> Checker<'a> {
             }
             InstKind::Store { place, value, pristine } => *pristine = self.store(place, *value),
         }
+        self.observe_instruction(before, &inst.kind);
     }
 
     fn exit(&mut self, exit: &mut Exit, span: Span) -> SmallVec<[State; 2]> {
         self.span = span;
         match exit {
-            Exit::Contend { op, .. } => return self.contend(op).into(),
+            Exit::Contend { op, .. } => {
+                let before = self.snapshot();
+                let outcomes = self.contend(op);
+                self.observe_outcomes(before, &outcomes, op);
+                return outcomes.into();
+            }
             Exit::Return(result) => {
                 let result = self.give_up(*result);
                 self.require_result(&result);
@@ -200,6 +222,7 @@ impl<'a> Checker<'a> {
 
     /// What a local holds, which must be usable here.
     fn get(&mut self, local: Local) -> Operand {
+        self.observe_use(local);
         let def = &self.locals[local];
         let span = if def.name.is_some() { self.mention(local) } else { def.span };
         let binding = self.binding(local);
@@ -287,11 +310,16 @@ impl<'a> Checker<'a> {
             .unwrap_or_else(|| Binding::new(def.ty.shape(), Story::new(Origin::Other, def.span)))
     }
 
+    /// The variables that stand in the current instruction's source.
+    fn mentions(&self) -> &'a [(Span, Local)] {
+        let mentions = &self.marks.mentions;
+        &mentions[mentions.partition_point(|(span, _)| span.start < self.span.start)
+            ..mentions.partition_point(|(span, _)| span.start < self.span.end)]
+    }
+
     /// Where the current instruction names a variable.
     fn mention(&self, variable: Local) -> Span {
-        let mentions = &self.marks.mentions;
-        let within = &mentions[mentions.partition_point(|(span, _)| span.start < self.span.start)
-            ..mentions.partition_point(|(span, _)| span.start < self.span.end)];
+        let within = self.mentions();
         let is_it = |&&(_, mentioned): &&(Span, Local)| mentioned == variable;
         // It is the start of a path, or else one of the last operands.
         let first = within.first().filter(|(span, _)| span.start == self.span.start).filter(is_it);

@@ -129,7 +129,7 @@ fn join_bindings(ours: &Binding, theirs: &Binding) -> Option<Binding> {
 }
 
 /// The type that holds whichever of the two a value has. Nothing if their type arguments differ.
-pub(super) fn meet(ours: &Type, theirs: &Type) -> Option<Type> {
+pub(crate) fn meet(ours: &Type, theirs: &Type) -> Option<Type> {
     if let Some(loan) = ours.loan().or(theirs.loan()) {
         return Some(Type::lent(loan, meet(ours.unlent(), theirs.unlent())?));
     }
