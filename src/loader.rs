@@ -26,12 +26,17 @@ impl<'a> Modules<'a> {
         Modules { folder, root: root.filter(|root| folder.starts_with(root)).unwrap_or(folder) }
     }
 
-    fn load_file(&self, module: &[&str]) -> Result<SourceFile, String> {
+    /// The files that could hold a module, nearest first. None for a module of the library.
+    pub fn places(&self, module: &[&str]) -> Vec<PathBuf> {
         let relative = PathBuf::from_iter(module).with_added_extension(EXTENSION);
         let folders = self.folder.ancestors().take_while(|folder| folder.starts_with(self.root));
-        let found = folders.map(|folder| folder.join(&relative)).find(|path| path.exists());
-        let path = found.unwrap_or_else(|| self.folder.join(&relative));
-        source_file(path.display().to_string(), &files::read(&path)?)
+        folders.filter(|_| module[0] != LIBRARY_NAME).map(|folder| folder.join(&relative)).collect()
+    }
+
+    fn load_file(&self, module: &[&str]) -> Result<SourceFile, String> {
+        let places = self.places(module);
+        let path = places.iter().find(|path| path.exists()).unwrap_or(&places[0]);
+        source_file(path.display().to_string(), &files::read(path)?)
     }
 }
 

@@ -10,6 +10,7 @@ mod compile;
 mod failure;
 mod files;
 mod loader;
+mod lsp;
 mod machine;
 mod output;
 mod reference;

@@ -7,6 +7,7 @@ mod completions;
 mod doc;
 mod explain;
 mod fmt;
+mod lsp;
 mod run;
 mod targets;
 mod test;
@@ -31,6 +32,7 @@ pub enum Command {
     Explain(explain::Explain),
     Doc(doc::Doc),
     Completions(completions::Completions),
+    Lsp(lsp::Lsp),
 }
 
 const AFTER_HELP: &str = "\
@@ -59,6 +61,7 @@ impl Command {
             Command::Explain(explain) => explain.execute(),
             Command::Doc(doc) => doc.execute(),
             Command::Completions(completions) => completions.execute(),
+            Command::Lsp(lsp) => lsp.execute(),
         }
     }
 }

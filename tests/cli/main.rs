@@ -14,6 +14,7 @@ mod formatter;
 mod generated;
 mod library;
 mod limits;
+mod lsp;
 mod messages;
 mod modules;
 mod reference;

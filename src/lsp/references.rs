@@ -1,0 +1,173 @@
+//! References and renaming, which follow a name through all the files that could have it.
+
+use super::positions::Range;
+use super::transport::{Answer, ErrorCode, Refusal, parse};
+use super::uri;
+use super::workspace::{Document, Workspace};
+use crate::report;
+use lolcat_front::ide::Analysis;
+use lolcat_ir::{FileId, Span};
+use serde_json::{Map, Value, json};
+use std::collections::BTreeMap;
+use std::path::PathBuf;
+use std::sync::Arc;
+
+/// By file and then by offset, each with a program that has it. Spans differ between programs in their `file`.
+type Found<'a> = BTreeMap<PathBuf, BTreeMap<u32, (&'a Analysis, Span)>>;
+
+fn name_at<'d>(
+    workspace: &Workspace,
+    document: &'d Document,
+    params: &Value,
+) -> Result<Option<(&'d Analysis, Span)>, Refusal> {
+    let analysis = workspace.analysis(document);
+    Ok(analysis.name_at(document.offset(params)?).map(|name| (analysis, name)))
+}
+
+fn spelling(analysis: &Analysis, name: Span) -> &str {
+    &analysis.sources()[name.file].text()[name.range()]
+}
+
+/// The other files in which a name might stand.
+fn suspects(
+    workspace: &Workspace,
+    document: &Document,
+    analysis: &Analysis,
+    name: Span,
+) -> Vec<Arc<Document>> {
+    if analysis.namesakes([name]).into_iter().all(|name| analysis.is_local(name)) {
+        return Vec::new();
+    }
+    let word = spelling(analysis, name);
+    let mut others = workspace.all_documents(&document.path);
+    // A name with accents has more than one spelling.
+    others.retain(|other| other.path != document.path && (other.text.contains(word) || !word.is_ascii()));
+    others
+}
+
+/// The first program has the name. One program may tie names of which another has only some, so the
+/// search goes round until none has more to add.
+fn search<'a>(programs: &[&'a Analysis], name: Span) -> Found<'a> {
+    let mut found = Found::new();
+    found
+        .entry(uri::path_of(&programs[0].sources()[name.file]))
+        .or_default()
+        .insert(name.start, (programs[0], name));
+    let mut has_grown = true;
+    while std::mem::take(&mut has_grown) {
+        for &program in programs {
+            let paths: BTreeMap<FileId, _> =
+                program.sources().iter().map(|(id, file)| (id, uri::path_of(file))).collect();
+            let known = paths.iter().flat_map(|(&file, path)| {
+                found
+                    .get(path)
+                    .into_iter()
+                    .flat_map(BTreeMap::values)
+                    .map(move |&(_, span)| Span { file, ..span })
+            });
+            for name in program.namesakes(known) {
+                found.entry(paths[&name.file].clone()).or_default().entry(name.start).or_insert_with(|| {
+                    has_grown = true;
+                    (program, name)
+                });
+            }
+        }
+    }
+    found
+}
+
+fn programs<'d>(
+    workspace: &Workspace,
+    first: &'d Analysis,
+    others: &'d [Arc<Document>],
+) -> Vec<&'d Analysis> {
+    [first].into_iter().chain(others.iter().map(|other| workspace.analysis(other))).collect()
+}
+
+pub fn highlights(workspace: &Workspace, document: &Document, params: &Value) -> Answer {
+    let Some((analysis, name)) = name_at(workspace, document, params)? else { return Ok(Value::Null) };
+    let here = analysis.namesakes([name]).into_iter().filter(|other| other.file == name.file);
+    Ok(here.map(|name| json!({ "range": document.range(name) })).collect())
+}
+
+pub fn references(workspace: &Workspace, document: &Document, params: &Value) -> Answer {
+    let Some((analysis, name)) = name_at(workspace, document, params)? else { return Ok(Value::Null) };
+    let others = suspects(workspace, document, analysis, name);
+    let found = search(&programs(workspace, analysis, &others), name);
+    let with_declarations = params["context"]["includeDeclaration"] != false;
+    let wanted = found
+        .values()
+        .flat_map(BTreeMap::values)
+        .filter(|(program, name)| with_declarations || program.definition(*name) != *name);
+    wanted.map(|(program, name)| workspace.location(program.sources(), *name)).collect()
+}
+
+fn refused(why: impl ToString) -> Refusal {
+    ErrorCode::RequestFailed.because(why)
+}
+
+fn refuse_embedded(found: &Found, word: &str) -> Result<(), Refusal> {
+    match found.keys().any(|path| uri::is_embedded(path)) {
+        true => Err(refused(format!("`{word}` is a name of the standard library, and cannot be changed"))),
+        false => Ok(()),
+    }
+}
+
+pub fn prepare_rename(workspace: &Workspace, document: &Document, params: &Value) -> Answer {
+    let Some((analysis, name)) = name_at(workspace, document, params)? else { return Ok(Value::Null) };
+    analysis.may_rename(name, None).map_err(refused)?;
+    refuse_embedded(&search(&[analysis], name), spelling(analysis, name))?;
+    Ok(json!(document.range(name)))
+}
+
+pub fn rename(workspace: &Workspace, document: &Document, params: &Value) -> Answer {
+    let new = parse::<String>(&params["newName"])?;
+    let (analysis, name) =
+        name_at(workspace, document, params)?.ok_or_else(|| refused("there is no name here to change"))?;
+    analysis.may_rename(name, Some(&new)).map_err(refused)?;
+    let (old, others) = (spelling(analysis, name), suspects(workspace, document, analysis, name));
+    let found = search(&programs(workspace, analysis, &others), name);
+    refuse_embedded(&found, old)?;
+
+    let (mut changes, mut texts) = (Map::new(), Vec::new());
+    for (path, names) in &found {
+        let mut text = None;
+        let mut edits = Vec::new();
+        for &(program, name) in names.values().rev() {
+            let file = &program.sources()[name.file];
+            text.get_or_insert_with(|| file.text().to_owned()).replace_range(name.range(), &new);
+            edits.push(Range::of(file, name).replaced_by(&new));
+        }
+        edits.reverse();
+        changes.insert(workspace.uri_of(path), edits.into());
+        texts.extend(text.map(|text| (path.clone(), text)));
+    }
+
+    // A file that has only the new name may come to see two of it.
+    let mut witnesses =
+        match found.values().flat_map(BTreeMap::values).all(|(program, name)| program.is_local(*name)) {
+            true => Vec::new(),
+            false => workspace.all_documents(&document.path),
+        };
+    witnesses
+        .retain(|other| other.text.contains(&new) && others.iter().all(|suspect| suspect.path != other.path));
+    let supposed = workspace.supposing(texts);
+    for entry in [document].into_iter().chain(others.iter().chain(&witnesses).map(|other| &**other)) {
+        let before = workspace.analysis(entry);
+        if !before.sources().values().any(|file| found.contains_key(&uri::path_of(file))) {
+            continue;
+        }
+        if let Some(word) = before.unresolved(old) {
+            let place = report::location(&before.sources()[word.file], word);
+            return Err(refused(format!("an error hides what `{old}` means at {place}: mend that first")));
+        }
+        let renamed = supposed.document_at(&entry.path).map_err(refused)?;
+        if !before.means_the_same(supposed.analysis(&renamed)) {
+            return Err(refused(format!(
+                "`{new}` would clash with another name in `{}`",
+                entry.path.display()
+            )));
+        }
+    }
+    Ok(json!({ "changes": changes }))
+}

@@ -1,0 +1,280 @@
+//! The files as the editor has them: its open buffers, and what is on disk for the rest.
+//!
+//! Each file is checked as the entry file of a program of its own. Results are kept until a file that
+//! they depend on changes.
+
+use super::positions::{Position, Range};
+use super::transport::{ErrorCode, Refusal, parse};
+use super::{survive, uri};
+use crate::files;
+use crate::loader::{Modules, is_library_module};
+use lolcat_front::ide::Analysis;
+use lolcat_front::{Diagnostic, Loader, Options, decode};
+use lolcat_ir::{SourceFile, Sources, Span};
+use serde::Deserialize;
+use serde_json::{Value, json};
+use std::collections::BTreeMap;
+use std::path::{Path, PathBuf};
+use std::sync::{Arc, OnceLock};
+
+#[derive(Clone, Default)]
+pub struct Workspace {
+    roots: Vec<PathBuf>,
+    open: BTreeMap<PathBuf, Arc<Document>>,
+    /// Counts changes.
+    pub revision: u64,
+}
+
+/// One state of one file.
+pub struct Document {
+    pub uri: String,
+    pub path: PathBuf,
+    pub version: Option<i64>,
+    /// As the editor has it.
+    pub text: String,
+    /// As the compiler reads it. Every character is at the same line and column as in `text`.
+    pub source: SourceFile,
+    report: OnceLock<Report>,
+    analysis: OnceLock<Analysis>,
+}
+
+#[derive(Default)]
+pub struct Report {
+    pub sources: Arc<Sources>,
+    pub diagnostics: Vec<Diagnostic>,
+}
+
+#[derive(Deserialize)]
+pub struct Edit {
+    /// All of the text, if there is none.
+    range: Option<Range>,
+    text: String,
+}
+
+impl Document {
+    fn new(uri: String, path: PathBuf, version: Option<i64>, text: String) -> Arc<Document> {
+        let mut plain = text.replace("\r\n", "\n").replace('\r', "\n");
+        // A byte-order mark in a buffer takes a column.
+        if let Some(rest) = plain.strip_prefix('\u{feff}') {
+            plain = rest.strip_prefix("#!").map_or_else(|| format!(" {rest}"), |rest| format!("// {rest}"));
+        }
+        let source = SourceFile::new(path.display().to_string(), plain);
+        Arc::new(Document {
+            uri,
+            path,
+            version,
+            text,
+            source,
+            report: OnceLock::new(),
+            analysis: OnceLock::new(),
+        })
+    }
+
+    fn with_text(&self, text: String) -> Arc<Document> {
+        Document::new(self.uri.clone(), self.path.clone(), self.version, text)
+    }
+
+    /// Of the `position` in a request.
+    pub fn offset(&self, params: &Value) -> Result<u32, Refusal> {
+        Ok(parse::<Position>(&params["position"])?.offset_in(self.source.text()) as u32)
+    }
+
+    pub fn range(&self, span: Span) -> Range {
+        Range::of(&self.source, span)
+    }
+
+    pub fn is_checked(&self) -> bool {
+        self.report.get().is_some()
+    }
+
+    /// If its imports are not known yet, it may.
+    fn may_import(&self, path: &Path) -> bool {
+        self.report
+            .get()
+            .is_none_or(|report| report.sources.values().any(|file| Path::new(file.path()) == path))
+    }
+}
+
+impl Workspace {
+    /// Each is a list of the protocol's workspace folders.
+    pub fn change_roots(&mut self, added: &Value, removed: &Value) {
+        let paths = |folders: &Value| -> Vec<PathBuf> {
+            folders
+                .as_array()
+                .into_iter()
+                .flatten()
+                .filter_map(|it| uri::to_path(it["uri"].as_str()?))
+                .collect()
+        };
+        self.roots.retain(|root| !paths(removed).contains(root));
+        self.roots.extend(paths(added));
+        self.forget_results();
+    }
+
+    /// A buffer that is no file is taken to lie in the workspace, where it finds its imports.
+    fn path_for(&self, uri: &str) -> PathBuf {
+        uri::to_path(uri).unwrap_or_else(|| {
+            let folder = self.roots.first().cloned().or(std::env::current_dir().ok());
+            folder.unwrap_or_else(|| "/".into()).join(format!("<{}>", uri.replace('/', "\\")))
+        })
+    }
+
+    fn find(&self, uri: &str) -> Option<&Arc<Document>> {
+        self.open.values().find(|document| document.uri == uri).or_else(|| self.open.get(&self.path_for(uri)))
+    }
+
+    pub fn open(&mut self, uri: String, version: Option<i64>, text: String) {
+        self.close(&uri);
+        let path = self.path_for(&uri);
+        self.open.insert(path.clone(), Document::new(uri, path, version, text));
+    }
+
+    pub fn close(&mut self, uri: &str) {
+        if let Some(path) = self.find(uri).map(|document| document.path.clone()) {
+            self.open.remove(&path);
+        }
+        self.forget_results();
+    }
+
+    pub fn edit(&mut self, uri: &str, version: Option<i64>, edits: Vec<Edit>) -> Result<(), Refusal> {
+        let old =
+            self.find(uri).ok_or_else(|| ErrorCode::InvalidParams.because(format!("`{uri}` is not open")))?;
+        let mut text = old.text.clone();
+        for edit in edits {
+            let (start, end) =
+                edit.range.map_or((0, text.len()), |it| (it.start.offset_in(&text), it.end.offset_in(&text)));
+            text.replace_range(start.min(end)..start.max(end), &edit.text);
+        }
+        self.replace(Document::new(old.uri.clone(), old.path.clone(), version, text));
+        Ok(())
+    }
+
+    fn replace(&mut self, document: Arc<Document>) {
+        self.forget_where(|other| other.may_import(&document.path));
+        self.open.insert(document.path.clone(), document);
+    }
+
+    /// The workspace as it would be if these files had these texts.
+    pub fn supposing(&self, texts: impl IntoIterator<Item = (PathBuf, String)>) -> Workspace {
+        let mut supposed = self.clone();
+        for (path, text) in texts {
+            supposed.replace(Document::new(self.uri_of(&path), path, None, text));
+        }
+        supposed.forget_results();
+        supposed
+    }
+
+    pub fn forget_results(&mut self) {
+        self.forget_where(|_| true);
+    }
+
+    fn forget_where(&mut self, is_stale: impl Fn(&Document) -> bool) {
+        self.revision += 1;
+        for document in self.open.values_mut().filter(|document| is_stale(document)) {
+            *document = document.with_text(document.text.clone());
+        }
+    }
+
+    pub fn open_documents(&self) -> impl Iterator<Item = &Arc<Document>> {
+        self.open.values()
+    }
+
+    pub fn is_open(&self, path: &Path) -> bool {
+        self.open.contains_key(path)
+    }
+
+    pub fn document(&self, uri: &str) -> Result<Arc<Document>, Refusal> {
+        let found = self.find(uri).cloned().map_or_else(|| self.document_at(&self.path_for(uri)), Ok);
+        found.map_err(|why| ErrorCode::InvalidParams.because(why))
+    }
+
+    pub fn document_at(&self, path: &Path) -> Result<Arc<Document>, String> {
+        if let Some(document) = self.open.get(path) {
+            return Ok(document.clone());
+        }
+        let decoded = decode(&files::read(path)?).map_err(|refused| refused.diagnostic.message)?;
+        Ok(Document::new(uri::from_path(path), path.to_owned(), None, decoded.text))
+    }
+
+    /// The open buffers and the files in the workspace; or, for a file outside it, those beside that file.
+    pub fn all_documents(&self, near: &Path) -> Vec<Arc<Document>> {
+        let mut paths: Vec<_> =
+            self.roots.iter().flat_map(|root| files::sources_in(root).unwrap_or_default()).collect();
+        if self.root_of(near).is_none() {
+            let beside =
+                near.parent().and_then(|folder| folder.read_dir().ok()).into_iter().flatten().flatten();
+            paths.extend(
+                beside
+                    .map(|entry| entry.path())
+                    .filter(|path| path.extension().is_some_and(|it| it == files::EXTENSION)),
+            );
+        }
+        paths.retain(|path| path.is_file());
+        paths.extend(self.open.keys().cloned());
+        paths.sort();
+        paths.dedup();
+        paths.iter().filter_map(|path| self.document_at(path).ok()).collect()
+    }
+
+    fn root_of(&self, path: &Path) -> Option<&Path> {
+        self.roots.iter().map(PathBuf::as_path).find(|root| path.starts_with(root))
+    }
+
+    /// An open file keeps the spelling that the editor gave it.
+    pub fn uri_of(&self, path: &Path) -> String {
+        self.open.get(path).map_or_else(|| uri::from_path(path), |document| document.uri.clone())
+    }
+
+    /// A place that the editor can open.
+    pub fn location(&self, sources: &Sources, span: Span) -> Result<Value, Refusal> {
+        let file = &sources[span.file];
+        let path = uri::path_of(file);
+        if Path::new(file.path()) != path {
+            let failed = |error| {
+                ErrorCode::RequestFailed.because(format!("cannot write `{}`: {error}", path.display()))
+            };
+            uri::extract(file, &path).map_err(failed)?;
+        }
+        Ok(json!({ "uri": self.uri_of(&path), "range": Range::of(file, span) }))
+    }
+
+    /// Runs a part of the front end with a document as its entry file.
+    pub fn compile<T>(
+        &self,
+        entry: &Document,
+        with: impl FnOnce(SourceFile, &dyn Loader, &Options) -> T,
+    ) -> T {
+        let loader = Buffers { workspace: self, disk: Modules::of(&entry.path, self.root_of(&entry.path)) };
+        let entry_is_library = is_library_module(&entry.path, entry.source.text());
+        with(entry.source.clone(), &loader, &Options { entry_is_library, ..Options::default() })
+    }
+
+    pub fn report<'d>(&self, document: &'d Document) -> &'d Report {
+        let check = || {
+            let checked = self.compile(document, lolcat_front::check);
+            Ok(Report { sources: checked.sources, diagnostics: checked.diagnostics })
+        };
+        document.report.get_or_init(|| survive(check).unwrap_or_default())
+    }
+
+    pub fn analysis<'d>(&self, document: &'d Document) -> &'d Analysis {
+        document.analysis.get_or_init(|| self.compile(document, Analysis::of))
+    }
+}
+
+/// Finds modules as the compiler does, but prefers a buffer to its file.
+struct Buffers<'a> {
+    workspace: &'a Workspace,
+    disk: Modules<'a>,
+}
+
+impl Loader for Buffers<'_> {
+    fn load(&self, module: &[&str]) -> Result<SourceFile, String> {
+        let found =
+            self.disk.places(module).into_iter().find(|path| self.workspace.is_open(path) || path.exists());
+        match found.and_then(|path| self.workspace.open.get(&path)) {
+            Some(document) => Ok(document.source.clone()),
+            None => self.disk.load(module),
+        }
+    }
+}
