@@ -44,8 +44,13 @@ pub(crate) fn comment_of(text: &str, tokens: &Tokens, name: Span) -> String {
     marked_lines(text, comments_before(tokens, entry_of(tokens, name)), "///")
 }
 
+/// Its [signature](Documented::signature).
+pub(crate) fn signature_of(text: &str, tokens: &Tokens, name: Span) -> String {
+    Source { text, tokens }.signature(&tokens.all[entry_of(tokens, name)..])
+}
+
 /// The index of the first token of the entry that `name` stands in.
-fn entry_of(tokens: &Tokens, name: Span) -> usize {
+pub(crate) fn entry_of(tokens: &Tokens, name: Span) -> usize {
     let after = tokens.all.partition_point(|token| token.span.start <= name.start);
     tokens.all[..after].iter().rposition(|token| token.starts_entry).unwrap_or(0)
 }
@@ -93,7 +98,7 @@ impl Source<'_> {
     fn entry(&self, name: &Ident, members: Vec<Documented>) -> Documented {
         Documented {
             name: name.name.to_string(),
-            signature: self.signature(&self.tokens.all[entry_of(self.tokens, name.span)..]),
+            signature: signature_of(self.text, self.tokens, name.span),
             comment: comment_of(self.text, self.tokens, name.span),
             members,
         }

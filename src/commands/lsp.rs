@@ -4,9 +4,7 @@ use crate::failure::Outcome;
 
 /// Serve an editor by the Language Server Protocol, on stdin and stdout
 #[derive(clap::Args)]
-#[command(
-    after_help = "Example, for Neovim:\n  vim.lsp.start({ name = 'lolcat', cmd = { 'lolcat', 'lsp' } })"
-)]
+#[command(after_help = "Example, as the command that an editor starts:\n  lolcat lsp")]
 pub struct Lsp {
     /// Changes nothing: many clients pass it
     #[arg(long)]

@@ -15,11 +15,13 @@ pub(crate) struct Nameable {
     pub is_final: bool,
 }
 
+type Lookup<'r> = &'r dyn Fn(&Name) -> Option<Nameable>;
+
 /// What a written type can name.
 #[derive(Default)]
 pub(crate) struct Names<'r> {
     /// The variables of a body, or `this` and the fields of a struct.
-    pub outer: Option<&'r dyn Fn(&Name) -> Option<Nameable>>,
+    pub outer: Option<Lookup<'r>>,
     /// For each signature being resolved, its parameters so far: the name, the type, and whether it is final.
     pub signatures: Vec<Vec<(Option<Ident>, Type, bool)>>,
 }

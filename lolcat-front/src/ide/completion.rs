@@ -172,7 +172,7 @@ impl Analysis {
             Kind::TypeParameter => name.file == entry_file() && self.extent(name).contains(cursor),
             Kind::Variant => name.file == prelude_file(),
             Kind::Struct | Kind::Enum | Kind::Trait | Kind::Function | Kind::Constant => {
-                name.file == entry_file() || is_visible(name.file) && self.header(name).starts_with("pub ")
+                name.file == entry_file() || is_visible(name.file) && self.is_public(name)
             }
             _ => false,
         });
