@@ -3,10 +3,11 @@
 use super::layout::{Kind, Layouts, WordType};
 use super::op::{Address, Call, Contention, Mode, Op, Pc, Piece, Reg, Regs, Taking, Target, ZERO};
 use super::{Block, Draft, Literals};
-use cranelift_entity::{EntityRef, EntitySet, PrimaryMap, SecondaryMap};
+use cranelift_entity::{EntityRef, PrimaryMap, SecondaryMap};
 use lolcat_ir as ir;
 use lolcat_ir::{Access, Constant, ContendedKind, Exit, FieldId, InstKind, Local, Modifier, Place, Rvalue};
 use lolcat_ir::{BinaryOp, BlockId, Body, FuncId, Part, Program, Referent, Span, Type};
+use rustc_hash::FxHashMap;
 use std::sync::Arc;
 
 pub(super) struct Lowering<'a, 'p> {
@@ -22,8 +23,9 @@ pub(super) struct Lowering<'a, 'p> {
     blocks: Vec<Block>,
     /// The position of each reachable block of the IR among `blocks`.
     positions: SecondaryMap<BlockId, Pc>,
-    /// The results of a `par`, whose parts go back to their variables with all their rights.
-    gathered: EntitySet<Local>,
+    /// The results of each `par`, whose parts go back to their variables with all their rights; and the
+    /// variables that its branches shared, which kept theirs.
+    gathered: FxHashMap<Local, Vec<Local>>,
     span: Span,
 }
 
@@ -241,7 +243,9 @@ impl<'a, 'p> Lowering<'a, 'p> {
         for (handle, range) in handles.into_iter().zip(starts.windows(2)) {
             self.emit(Op::Join { handle, results: (range[0]..range[1]).collect() });
         }
-        self.gathered.insert(results);
+        let is_shared = |local: &Local| calls.iter().filter(|call| call.args.contains(local)).count() > 1;
+        self.gathered
+            .insert(results, calls.iter().flat_map(|call| &call.args).copied().filter(is_shared).collect());
     }
 
     fn bits_of(&mut self, constant: &Constant) -> u64 {
@@ -289,9 +293,13 @@ impl<'a, 'p> Lowering<'a, 'p> {
                 return self.load(local, self.locate(place), takes);
             }
         };
+        let kept_rights = self.gathered.get(&place.base()).map(|shared| shared.contains(&local));
+        if kept_rights == Some(true) && self.kind(local) == Some(Kind::Reference) {
+            return;
+        }
         for (dest, source) in self.regs(local).zip(first..) {
             self.emit(match access {
-                _ if self.gathered.contains(place.base()) => Op::Give { dest, source },
+                _ if kept_rights.is_some() => Op::Give { dest, source },
                 Access::Alias => Op::Alias { dest, source },
                 Access::Move => Op::Give { dest, source },
                 Access::View | Access::Glance | Access::Advance => Op::Copy { dest, source },

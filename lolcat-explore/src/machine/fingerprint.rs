@@ -12,6 +12,8 @@ use cranelift_entity::EntityRef;
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Scope {
     Whole,
+    /// Not the order of the calls that have been recorded.
+    Unordered,
     /// What decides the program's future, and not the record of its past calls and output.
     Future,
 }
@@ -73,7 +75,7 @@ impl Runner<'_> {
             );
             thread.returns.iter().for_each(|&call| digest.add(call.into()));
             thread.roots().for_each(|value| walk.add(&mut digest, value));
-            thread.calls.add_to(&mut digest, scope == Scope::Whole);
+            thread.calls.add_to(&mut digest, scope != Scope::Future);
         }
 
         let mut visited = 0;
@@ -86,7 +88,7 @@ impl Runner<'_> {
             }
             let shape =
                 (object.layout.index() as u64) << 34 | u64::from(object.length) << 2 | object.standing as u64;
-            digest.add_pair(shape, if scope == Scope::Whole { object.name } else { 0 });
+            digest.add_pair(shape, if scope != Scope::Future { object.name } else { 0 });
             // A run of zeros counts by its length, since large arrays are mostly that.
             let mut zeros = 0;
             for &value in heap.words(id) {
@@ -111,7 +113,7 @@ impl Runner<'_> {
                 digest.add(slot);
                 digest.add_wide(segment);
             }
-            if let Some(wait) = thread.wait.as_ref().filter(|_| scope == Scope::Whole) {
+            if let Some(wait) = thread.wait.as_ref().filter(|_| scope != Scope::Future) {
                 digest.add_pair(slot, wait.summary());
                 thread.watched().iter().filter_map(|&word| walk.name(word)).for_each(|name| digest.add(name));
             }

@@ -87,6 +87,11 @@ impl<'t, 'a> Turn<'t, 'a> {
         value.bits as i64
     }
 
+    pub fn depends_on_all(&mut self, regs: &[Reg]) {
+        regs.iter().for_each(|&reg| self.thread_depends_on(self.get(reg)));
+    }
+
+    /// A loop is not proved endless if its course depends on a number that varies.
     pub fn thread_depends_on(&mut self, value: Value) {
         if value.has(VARIES) {
             self.runner.footprint.has_effect = true;
@@ -226,6 +231,7 @@ impl<'t, 'a> Turn<'t, 'a> {
                     self.combine(dest, left, right, |left, right| on_floats(op, left, right))
                 }
                 &Op::Text { op, dest, left, right } => {
+                    self.depends_on_all(&[left, right]);
                     let order = self.text(left).cmp(self.text(right));
                     self.set(dest, Value::number(holds(op, Some(order)).into()));
                 }

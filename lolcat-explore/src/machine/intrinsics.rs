@@ -38,6 +38,7 @@ impl Turn<'_, '_> {
             _ = match *piece {
                 Piece::Text(ref literal) => text.write_all(literal.as_bytes()),
                 Piece::Value(Kind::Text, reg) => {
+                    self.depends_on_all(&[reg]);
                     self.reserve_text(text.len() + self.text(reg).len())?;
                     text.write_all(self.text(reg))
                 }
@@ -102,6 +103,9 @@ impl Turn<'_, '_> {
         // Work on a long string must not keep the clock from being looked at.
         let strings = args.iter().filter(|&&reg| self.get(reg).object().is_some()).count();
         self.fuel -= if matches!(which, Intrinsic::ByteAt) { 0 } else { 64 * strings as i64 };
+        if which != Intrinsic::Sleep {
+            self.depends_on_all(args);
+        }
         let value = match which {
             Intrinsic::Count | Intrinsic::Spin | Intrinsic::Yield | Intrinsic::LastFailure => {
                 Value::default()

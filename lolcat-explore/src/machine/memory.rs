@@ -49,6 +49,7 @@ impl Turn<'_, '_> {
 
     pub fn length(&mut self, dest: Reg, of: Reg, kind: Kind) -> Flow {
         let length = if kind == Kind::Text {
+            self.depends_on_all(&[of]);
             self.text(of).len() as u64
         } else {
             let array = self.object(of)?;

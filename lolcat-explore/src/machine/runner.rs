@@ -141,7 +141,7 @@ impl<'a> Runner<'a> {
                     self.tidy(machine);
                     if self.is_out_of_time() {
                         machine.end = Some(End::Cut(Bound::Time));
-                    } else if refills.is_power_of_two() && self.computes_for_ever(machine, slot) {
+                    } else if matches!(refills, 1 | 8 | REFILLS) && self.computes_for_ever(machine, slot) {
                         machine.threads[slot].status = Status::Endless;
                         self.note(machine, slot, Note::Waits(&[]));
                         pending.pop();

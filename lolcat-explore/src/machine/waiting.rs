@@ -244,7 +244,7 @@ impl<'a> Runner<'a> {
             Outlook::Unknown => ahead.only_counts(copy),
         };
         machine.end.is_none()
-            && machine.size() < LOOKAHEAD_WORDS
+            && machine.size() < LOOKAHEAD_WORDS / 16
             && self.look_ahead(machine, slot, is_endless).0
     }
 

@@ -26,6 +26,8 @@ pub(super) struct Narrator<'a> {
     /// For the next event.
     pub preface: Option<String>,
     pub dispute: Option<Dispute>,
+    /// The rest of the step is not told.
+    pub is_over: bool,
     pub owners: Owners,
     mentioned: Vec<ObjectId>,
     /// Of the last event, while a move of ownership would be part of it.
@@ -41,7 +43,7 @@ impl<'a> Narrator<'a> {
     pub fn new(code: &'a Code<'a>, skipped: usize) -> Self {
         let names = Names::new(code);
         let functions = BTreeMap::from([(0, names.function(code.entry))]);
-        let (count, preface, dispute, owners, mentioned, current, open_calls, calls, call_events) =
+        let (count, preface, dispute, is_over, owners, mentioned, current, open_calls, calls, call_events) =
             Default::default();
         let story = Story { skipped, ..Story::default() };
         Narrator {
@@ -50,6 +52,7 @@ impl<'a> Narrator<'a> {
             count,
             preface,
             dispute,
+            is_over,
             owners,
             mentioned,
             current,
@@ -79,6 +82,9 @@ impl<'a> Narrator<'a> {
 
     /// `text` is asked for only if the event is not among the skipped.
     pub fn tell(&mut self, machine: &Machine, at: Site, tone: Tone, text: impl FnOnce(&Names) -> String) {
+        if self.is_over {
+            return;
+        }
         let ((slot, pc, word), preface) = (at, self.preface.take());
         word.into_iter().for_each(|word| self.mention(word.object));
         (self.current, self.count) = (Some(at), self.count + 1);
@@ -131,7 +137,7 @@ impl<'a> Narrator<'a> {
         let (rights, by) = (value.tags & FIELDS, Named::of(&self.names, machine, holder));
         let has_moved = self.owners.give(object, Holding { rights, by, since: pc });
         let is_current = self.current.is_some_and(|current| (current.0, current.1) == (slot, pc));
-        if has_moved && is_current && machine.heap.object(object).layout != LayoutId::RAW {
+        if has_moved && is_current && !self.is_over && machine.heap.object(object).layout != LayoutId::RAW {
             self.mention(object);
             if let Some(event) = self.story.events.last_mut() {
                 event.moves.push(format!(

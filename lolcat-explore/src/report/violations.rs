@@ -134,6 +134,7 @@ impl Narrator<'_> {
             self.tell(machine, (at.0, at.1, None), Tone::Failure, |_| {
                 format!("{first} and {second} both own {name}")
             });
+            self.is_over = true;
         }
     }
 }

@@ -54,6 +54,8 @@ pub(super) struct Position {
     pub budget: Option<u32>,
     pub last: Slot,
     pub steps_unremembered: usize,
+    /// How many steps have been taken while another thread could have moved.
+    pub contested_steps: usize,
 }
 
 /// A state on the path, and the step that is being tried from it.
@@ -80,11 +82,13 @@ pub(super) struct Frame {
 impl Frame {
     pub fn after(&self, slot: Slot) -> Position {
         let cost = u32::from(self.running.is_some_and(|running| running != slot));
-        let Position { budget, steps_unremembered, .. } = self.position;
+        let Position { budget, steps_unremembered, contested_steps, .. } = self.position;
+        let steps = (self.steps as usize).max(1);
         Position {
             budget: budget.map(|left| left - cost),
             last: slot,
-            steps_unremembered: steps_unremembered + 1,
+            steps_unremembered: steps_unremembered + steps,
+            contested_steps: contested_steps + if self.choices.enabled.is_power_of_two() { 0 } else { steps },
         }
     }
 }
@@ -180,8 +184,7 @@ impl<'s, 'a> Dfs<'s, 'a> {
             step.is_in_call |= frame.footprint.is_in_call;
         }
         (frame.footprint, frame.steps) = (step, frame.steps + 1);
-        let mut position = frame.after(slot);
-        position.steps_unremembered += frame.steps as usize - 1;
+        let position = frame.after(slot);
         self.visited += 1;
         if self.visited.is_multiple_of(64) || machine.size() > WORDS_PER_STEP {
             self.pass.check_time()?;
@@ -199,7 +202,7 @@ impl<'s, 'a> Dfs<'s, 'a> {
     /// Gives what is below the state if that is known. Otherwise the top frame has the next step.
     fn enter(&mut self, machine: &mut Machine, mut position: Position) -> Result<Option<Below>, Halt> {
         let (depth, slots) = (self.frames.len(), machine.enabled());
-        let is_too_long = depth >= MOST_FRAMES
+        let is_too_long = depth.max(position.contested_steps) >= MOST_FRAMES
             || self.open.len() >= MOST_OPEN_STATES
             || self.named_objects >= MOST_NAMED_OBJECTS;
         if slots.is_empty() || is_too_long || machine.threads.len() > Threads::BITS as usize {

@@ -91,7 +91,7 @@ pub(super) fn is_linearizable(
                 return Err(Bound::Time);
             } else if seen.len() > MOST_STATES || pending.len() * machine.size() > MOST_PENDING_WORDS {
                 return Err(Bound::Length);
-            } else if !seen.insert(runner.fingerprint(machine, Scope::Whole)) {
+            } else if !seen.insert(runner.fingerprint(machine, Scope::Unordered)) {
                 continue;
             }
         }

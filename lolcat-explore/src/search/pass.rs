@@ -44,7 +44,7 @@ impl<'s, 'a> Pass<'s, 'a> {
         prefix: Schedule,
         budget: Option<u32>,
     ) -> Result<bool, Halt> {
-        let position = Position { budget, last: 0, steps_unremembered: 0 };
+        let position = Position { budget, last: 0, steps_unremembered: 0, contested_steps: 0 };
         rayon::scope(|scope| Ok(Dfs::new(self, prefix, 0).search(scope, machine.clone(), position)?.is_short))
     }
 
