@@ -14,13 +14,15 @@ use std::path::Path;
 pub struct Entry<'a> {
     pub path: &'a Path,
     pub needs_main: bool,
+    /// The rules of ownership are not enforced, so the program may only be explored.
+    pub is_unchecked: bool,
     /// See [`Modules::of`].
     pub root: Option<&'a Path>,
 }
 
 impl Entry<'_> {
     pub fn new(path: &Path) -> Entry<'_> {
-        Entry { path, needs_main: false, root: None }
+        Entry { path, needs_main: false, is_unchecked: false, root: None }
     }
 }
 
@@ -66,13 +68,16 @@ impl Compiler {
         let options = Options {
             needs_main: entry.needs_main,
             entry_is_library: loader::is_library_module(entry.path, file.text()),
+            waived: if entry.is_unchecked { Code::ALL.into() } else { Vec::new() },
             ..Options::default()
         };
         let checked =
             self.install(|| lolcat_front::check(file, &Modules::of(entry.path, entry.root), &options));
         self.reporter.report(&checked.sources, &checked.diagnostics)?;
         let program = checked.program.ok_or_else(|| Failure::internal("refused with no error"))?;
-        self.verify(&program, lolcat_ir::verify)?;
+        if !entry.is_unchecked {
+            self.verify(&program, lolcat_ir::verify)?;
+        }
         Ok((program, checked.effects))
     }
 

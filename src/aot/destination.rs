@@ -40,15 +40,15 @@ impl Destination {
         };
         let is_file = existing.as_ref().is_some_and(Metadata::is_file);
         if let Some(input) = inputs.iter().find(is_it).filter(|_| is_file) {
-            return refuse(&format!("it is the source `{}`; name another file with `-o`", input.display()));
+            return refuse(&format!("it is the source `{}`; name another file", input.display()));
         }
         if is_file && path.extension().is_some_and(|extension| extension == EXTENSION) {
-            return refuse("it is a source file; name another with `-o`");
+            return refuse("it is a source file; name another");
         }
         if existing.as_ref().is_some_and(Metadata::is_dir)
             || path.as_os_str().as_encoded_bytes().ends_with(b"/")
         {
-            return refuse("it is a folder; name a file with `-o`");
+            return refuse("it is a folder; name a file");
         }
         if !folder_of(&path).is_dir() {
             return refuse(&format!("there is no folder `{}`", folder_of(&path).display()));

@@ -6,6 +6,7 @@ mod check;
 mod completions;
 mod doc;
 mod explain;
+mod explore;
 mod fmt;
 mod lsp;
 mod run;
@@ -33,6 +34,7 @@ pub enum Command {
     Doc(doc::Doc),
     Completions(completions::Completions),
     Lsp(lsp::Lsp),
+    Explore(explore::Explore),
 }
 
 const AFTER_HELP: &str = "\
@@ -46,7 +48,7 @@ Exit status:
   0    success
   1    the program has errors
   2    a wrong call, or a file that cannot be read
-  101  a trap, or a failed test";
+  101  a trap, a failed test, or a schedule that fails";
 
 impl Command {
     pub fn execute(self) -> Outcome<u8> {
@@ -62,6 +64,7 @@ impl Command {
             Command::Doc(doc) => doc.execute(),
             Command::Completions(completions) => completions.execute(),
             Command::Lsp(lsp) => lsp.execute(),
+            Command::Explore(explore) => explore.execute(),
         }
     }
 }

@@ -9,6 +9,7 @@ mod build;
 mod c_interface;
 mod commands;
 mod documents;
+mod explore_command;
 mod file_forms;
 mod formatter;
 mod generated;
