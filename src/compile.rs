@@ -69,7 +69,6 @@ impl Compiler {
             needs_main: entry.needs_main,
             entry_is_library: loader::is_library_module(entry.path, file.text()),
             waived: if entry.is_unchecked { Code::ALL.into() } else { Vec::new() },
-            ..Options::default()
         };
         let checked =
             self.install(|| lolcat_front::check(file, &Modules::of(entry.path, entry.root), &options));
