@@ -21,6 +21,7 @@ def take(w : World) : int {
   if node != null && CAT(w.top, node, node.below) { node.job.cost } else { 0 }
 }
 def peek(w : World) : int { let node = w.top; if node == null { 0 } else { fetchAdd(node.hits, 1) } }
+def offer(w : World) : bool { try(w.first = w) }
 def get(w : World, i : int) : int { w.cells[i] }
 def set(w : World, i : int, n : int) { w.cells[i] = n; }
 def both(w : World, n : int) { w.cells[0] = n; w.cells[1] = n; }
@@ -39,7 +40,7 @@ const STATEMENTS: &[&str] = &[
     "put(w, N);",
     "r = r * 5 + take(w);",
     "r = r * 5 + peek(w);",
-    "if try(w.first = w) { r += 1; }",
+    "if offer(w) { r += 1; }",
     "println(\"I\");",
     "while w.cells[I] == 0 {}",
     "while w.cells[I] == N && w.cells[J] == 0 { spin(); }",
