@@ -30,18 +30,22 @@ impl Mutator {
             return;
         }
         if heap.stress {
-            self.pay_for(heap.pace.longest_run().max(class.slot_bytes));
+            self.pay_for_runs();
         }
         while !self.next_run(class_number) {
             heap.retire(self.run(class_number));
             if !heap.stress {
-                let bytes = std::mem::take(&mut self.unpaid_bytes);
-                self.pay_for(bytes);
+                self.pay_for_runs();
             }
             let index = self.find_room(class.slot_bytes, |this| this.take_block(class_number));
             let block = heap.blocks.address(index);
             *self.run(class_number) = Run { cursor: block, limit: block, block };
         }
+    }
+
+    fn pay_for_runs(&mut self) {
+        let bytes = std::mem::take(&mut self.unpaid_bytes);
+        self.pay_for(bytes);
     }
 
     /// A zeroed array of this element layout. This is a safepoint.
@@ -108,7 +112,7 @@ impl Mutator {
             free.end = free.end.min(free.start + longest);
         }
         *self.run(class_number) = Run { cursor: free.start, limit: free.end, block };
-        self.unpaid_bytes += if heap.stress { 0 } else { free.len() };
+        self.unpaid_bytes += free.len();
         self.hand_out(free, class);
         true
     }
