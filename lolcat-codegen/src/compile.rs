@@ -137,7 +137,8 @@ impl<'a> Compiler<'a> {
             }
         }
         let needs = e.finish();
-        match context.compile(&*target.isa, &mut ControlPlane::default()) {
+        match context.compile(&**target.isa_for(context.func.dfg.num_blocks()), &mut ControlPlane::default())
+        {
             Ok(_) => Ok((lowered, needs)),
             Err(error) => {
                 Err(Error(format!("cannot compile `{}`: {:?}", symbol.name(plan.program), error.inner)))

@@ -14,6 +14,7 @@ pub struct Target {
     architecture: Architecture,
     features: Features,
     pub(crate) isa: OwnedTargetIsa,
+    unoptimising: OwnedTargetIsa,
 }
 
 impl Target {
@@ -101,7 +102,6 @@ impl Target {
         let switch = |on: bool| if on { "true" } else { "false" };
         let mut flags = settings::builder();
         for (name, value) in [
-            ("opt_level", "speed"),
             ("is_pic", switch(is_for_object_file)),
             ("enable_verifier", switch(cfg!(debug_assertions))),
             ("enable_pinned_reg", "true"),
@@ -113,9 +113,18 @@ impl Target {
         ] {
             flags.set(name, value).expect("Cranelift has these settings");
         }
-        let isa = machine.finish(settings::Flags::new(flags));
-        let isa = isa.map_err(|error| Error(format!("cannot compile for this target: {error}")))?;
-        Ok(Target { architecture, features, isa })
+        let mut at_level = |level: &str| {
+            flags.set("opt_level", level).expect("Cranelift has this level");
+            let isa = machine.finish(settings::Flags::new(flags.clone()));
+            isa.map_err(|error| Error(format!("cannot compile for this target: {error}")))
+        };
+        Ok(Target { architecture, features, isa: at_level("speed")?, unoptimising: at_level("none")? })
+    }
+
+    /// Cranelift's optimiser takes time in the square of a function's branches, so a huge one goes without.
+    pub(crate) fn isa_for(&self, blocks: usize) -> &OwnedTargetIsa {
+        const MOST_OPTIMISED_BLOCKS: usize = 8_000;
+        if blocks <= MOST_OPTIMISED_BLOCKS { &self.isa } else { &self.unoptimising }
     }
 
     /// Whether the machine keeps stores in order by itself.
