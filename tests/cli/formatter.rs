@@ -1,6 +1,6 @@
 //! `lolcat fmt`, and the formatter's promises: one style, comments kept, idempotent, the same IR.
 
-use crate::common::{programs_in, repository, wait};
+use crate::common::{LOLCAT, command, finish, programs_in, repository, wait};
 use crate::{Project, assert_has};
 use lolcat_front::{Loader, Options, STACK_BYTES, check, format};
 use lolcat_ir::SourceFile;
@@ -96,6 +96,20 @@ fn promises_hold_on_every_program_in_the_repository() {
             assert_promises(&path.display().to_string(), path.parent().unwrap(), &text, &mut rng);
         }
     })
+}
+
+#[test]
+fn promises_hold_on_generated_programs() {
+    with_deep_stacks(|mut rng| {
+        for seed in 0..24 {
+            assert_promises(&format!("seed {seed}"), repository(), &lolcat_trial::generate(seed), &mut rng);
+        }
+    });
+}
+
+#[test]
+fn the_library_and_the_examples_are_formatted() {
+    finish(command(LOLCAT, repository()).args(["fmt", "--check", "std", "examples"])).with_status(0);
 }
 
 #[test]

@@ -3,8 +3,8 @@
 use crate::{Project, assert_has};
 
 const CHAIN: usize = 100_000;
-/// Cranelift's time grows with the square of the number of branches in a row.
-const BRANCHES: usize = 5_000;
+/// Enough to be compiled without Cranelift's optimiser. Its verifier, which tests turn on, is slow on more.
+const BRANCHES: usize = 9_000;
 
 /// A program for each construct that nests, `depth` deep.
 fn nested(depth: usize) -> Vec<String> {
