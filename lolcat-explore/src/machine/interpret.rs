@@ -11,6 +11,8 @@ use std::cmp::Ordering;
 const MAIN_STACK_BYTES: usize = 256 << 20;
 const STACK_BYTES: usize = 64 << 20;
 
+const FRAMES_SEARCHED: usize = 256;
+
 /// Why a turn is over.
 #[derive(Clone, Copy)]
 pub(super) enum Stop {
@@ -353,7 +355,7 @@ impl<'t, 'a> Turn<'t, 'a> {
         let (function, entry) = self.resolve(call)?;
         let (pc, room) = (self.pc, if self.slot == 0 { MAIN_STACK_BYTES } else { STACK_BYTES });
         if 16 * self.thread().returns.len() + 8 * self.thread().stack.len() > room {
-            return Err(self.trap("stack overflow"));
+            return Err(self.overflow());
         }
         let function = &self.code.functions[function];
         self.pass(&call.args, function, &function.params, self.slot)?;
@@ -364,6 +366,19 @@ impl<'t, 'a> Turn<'t, 'a> {
         self.registers[1..=call.args.len()].copy_from_slice(&self.runner.passed);
         self.pc = entry;
         self.burn()
+    }
+
+    /// As the runtime does, this blames the call that recurs most near the top, and not some leaf.
+    fn overflow(&mut self) -> Stop {
+        let returns = &self.machine.threads[self.slot].returns;
+        let top = &returns[returns.len().saturating_sub(FRAMES_SEARCHED)..];
+        let recurring =
+            top.iter().copied().max_by_key(|call| top.iter().filter(|&other| other == call).count());
+        let stop = self.trap("stack overflow");
+        if let (Some(End::Fault(_, pc, _)), Some(call)) = (&mut self.machine.end, recurring) {
+            *pc = call;
+        }
+        stop
     }
 
     /// Leaves the thread at the call.

@@ -122,13 +122,19 @@ fn a_shallow_bug_in_a_vast_space_is_found() {
 
 #[test]
 fn work_that_is_shared_among_the_cores_loses_no_outcome() {
-    let program =
-        compile(&crowd(3, 2, &format!("{SCRAMBLE} fetchAdd(cells[1], 1);"), "println(\"{}\", cells[0]);"));
+    let program = compile(&crowd(
+        3,
+        2,
+        &format!("{SCRAMBLE} fetchAdd(cells[1], 1); cells[2] = t;"),
+        "println(\"{}\", cells[0]);",
+    ));
     let outcomes = |cores: usize, strategy| {
         let pool = rayon::ThreadPoolBuilder::new().num_threads(cores).build().unwrap();
-        pool.install(|| {
-            program.passes_exhaustively(&Options { collects_outcomes: true, ..within(strategy) }).outcomes
-        })
+        let verdict = pool.install(|| {
+            program.passes_exhaustively(&Options { collects_outcomes: true, ..within(strategy) })
+        });
+        assert!(verdict.executions > 20_000, "too few to be shared: {verdict}");
+        verdict.outcomes
     };
     let alone = outcomes(1, Strategy::Exhaustive);
     assert!(alone.len() > 100);
