@@ -3,9 +3,10 @@
 use super::lookalike::{is_ligature, lookalike};
 use super::token::{Kind, Token};
 use crate::{Code, Diagnostic};
-use logos::Logos;
+use logos::{Lexer, Logos};
 use lolcat_ir::{FileId, Span};
 use std::ops::Range;
+use unicode_ident::{is_xid_continue, is_xid_start};
 
 pub(crate) struct Lexed {
     /// The last is [`Kind::End`].
@@ -23,7 +24,7 @@ pub(crate) fn lex(file: FileId, text: &str) -> Lexed {
         lexer.bump(text.find('\n').unwrap_or(text.len()));
         lexed.comments.push(span(lexer.span()));
     }
-    while let Some(result) = lexer.next() {
+    while let Some(result) = next_token(&mut lexer) {
         let (range, slice) = (lexer.span(), lexer.slice());
         let first = slice.chars().next().unwrap_or_default();
         let first_span = span(range.start..range.start + first.len_utf8());
@@ -44,10 +45,6 @@ pub(crate) fn lex(file: FileId, text: &str) -> Lexed {
                     let start = range.start + offset;
                     lexed.errors.push(stray(letter, span(start..start + letter.len_utf8())));
                     Kind::Invalid
-                }
-                // The generated lexer takes a keyword for a name when a letter could have followed it.
-                None if lexer.remainder().starts_with(|next: char| !next.is_ascii()) => {
-                    Kind::lexer(slice).flatten().next().unwrap_or(Kind::Name)
                 }
                 None => Kind::Name,
             },
@@ -78,6 +75,22 @@ pub(crate) fn lex(file: FileId, text: &str) -> Lexed {
     let end = lexed.tokens.last().map_or(0, |last| last.span.end as usize);
     lexed.tokens.push(Token::new(Kind::End, span(end..end)));
     lexed
+}
+
+/// A name runs on through letters of any script, also where it begins as a keyword does.
+fn next_token(lexer: &mut Lexer<Kind>) -> Option<Result<Kind, ()>> {
+    let token = lexer.next()?;
+    let begins_name = match token {
+        Ok(kind) => kind == Kind::Name || kind.is_keyword(),
+        Err(()) => lexer.slice().starts_with(is_xid_start),
+    };
+    if !begins_name {
+        return Some(token);
+    }
+    let rest = lexer.remainder();
+    let length = rest.find(|next| !is_xid_continue(next)).unwrap_or(rest.len());
+    lexer.bump(length);
+    Some(if length == 0 { token.or(Ok(Kind::Name)) } else { Ok(Kind::Name) })
 }
 
 /// The token that a stray character was meant to be, so that parsing goes on; none for a space.

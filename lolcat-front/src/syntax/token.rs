@@ -58,7 +58,8 @@ pub(crate) enum Body {
 #[logos(skip r"[ \t\n\r\f]+")]
 #[rustfmt::skip]
 pub(crate) enum Kind {
-    #[regex(r"[\p{XID_Start}_]\p{XID_Continue}*")] Name,
+    // The lexer adds the letters of other scripts: an automaton for them would recurse once a letter.
+    #[regex(r"[A-Za-z_][A-Za-z0-9_]*")] Name,
     #[regex(r"[0-9]", number)] Number,
     #[token("\"", |lexer| string(lexer, &['"']))]
     #[regex("[“”„]", |lexer| string(lexer, &['"', '“', '”']))] String,
