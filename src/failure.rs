@@ -34,6 +34,14 @@ impl Failure {
         Failure::Internal(why.to_string())
     }
 
+    /// Adds a hint to what is wrong with a call.
+    pub fn with_hint(self, hint: &str) -> Failure {
+        match self {
+            Failure::Unusable(why) => Failure::Unusable(format!("{why} ({hint})")),
+            other => other,
+        }
+    }
+
     /// Says what is still unsaid, and gives the exit status.
     pub fn report(self) -> u8 {
         match self {

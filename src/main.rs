@@ -7,6 +7,7 @@ mod aot;
 mod bench;
 mod commands;
 mod compile;
+mod destination;
 mod failure;
 mod files;
 mod loader;

@@ -1,16 +1,14 @@
 //! Building ahead of time: from a checked program to an executable, an object file or a static library.
 
 mod archive;
-mod destination;
 mod link;
 mod runtime;
 
-pub use destination::Destination;
 pub use link::{LibraryOptions, LinkOptions};
 
 use crate::compile::{Compiler, own_functions};
+use crate::destination::{Access, Destination};
 use crate::failure::{Failure, Outcome};
-use destination::Access;
 use lolcat_codegen::{HEADER_MARK, Target, exports, header, header_clash, object_file, symbol_clash};
 use lolcat_front::{Code, Diagnostic};
 use lolcat_ir::{FuncId, Program, Span};

@@ -7,8 +7,9 @@ pub mod table;
 
 pub use settings::{Point, Sweep, Variant};
 
-use crate::aot::{Build, Destination, LinkOptions};
+use crate::aot::{Build, LinkOptions};
 use crate::compile::Compiler;
+use crate::destination::Destination;
 use crate::failure::{Failure, Outcome};
 use crate::output;
 use contention::Contention;

@@ -1,8 +1,9 @@
 //! `lolcat bench`: times one program across CPUs and arguments.
 
-use crate::aot::{Destination, LinkOptions};
+use crate::aot::LinkOptions;
 use crate::bench::{Experiment, Sweep, Variant, plot, table};
 use crate::compile::{Compiler, Entry, Optimisation};
+use crate::destination::Destination;
 use crate::failure::Outcome;
 use crate::output;
 use crate::report::Reporter;

@@ -1,8 +1,9 @@
 //! `lolcat build`: compiles a program ahead of time, to a file.
 
 use super::check::code_listing;
-use crate::aot::{self, Destination, LinkOptions};
+use crate::aot::{self, LinkOptions};
 use crate::compile::{Compiler, Entry, Optimisation};
+use crate::destination::Destination;
 use crate::failure::Outcome;
 use crate::machine::TargetOptions;
 use crate::output;
@@ -64,7 +65,11 @@ impl Build {
             inputs.extend(
                 program.sources.values().map(|file| file.path().into()).chain(self.link.runtime.clone()),
             );
-            Destination::new(self.output.clone().unwrap_or_else(named_after_file), inputs)
+            match &self.output {
+                Some(path) => Destination::new(path.clone(), inputs),
+                None => Destination::new(named_after_file(), inputs)
+                    .map_err(|failure| failure.with_hint("`-o` names the output")),
+            }
         };
         let list = |stage| {
             let listing = output::printable(&code_listing(compiler, program, target, stage)?);

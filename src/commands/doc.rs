@@ -1,7 +1,7 @@
 //! `lolcat doc`: writes the reference of modules as HTML.
 
-use crate::aot::Destination;
 use crate::compile::{Compiler, Entry};
+use crate::destination::Destination;
 use crate::failure::{self, Failure, Outcome};
 use crate::reference::{self, Module};
 use crate::report::Reporter;

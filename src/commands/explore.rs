@@ -1,7 +1,7 @@
 //! `lolcat explore`: searches a program's schedules for one that goes wrong.
 
-use crate::aot::Destination;
 use crate::compile::{Compiler, Entry};
+use crate::destination::Destination;
 use crate::failure::{Failure, Outcome, TRAPPED};
 use crate::output::{printable, to_stderr, to_stdout};
 use crate::report::Reporter;
@@ -121,7 +121,7 @@ impl Explore {
                 verdict => break verdict.map_err(|error| Failure::Unusable(error.to_string()))?,
             }
         };
-        self.report(&file, &verdict, page)
+        self.report(&file, &options, &verdict, page)
     }
 
     /// In `--lock-free FILE` the file looks like the option's list.
@@ -184,13 +184,20 @@ impl Explore {
         }))
     }
 
-    fn report(&self, file: &Path, verdict: &Verdict, page: Option<Destination>) -> Outcome<u8> {
+    fn report(
+        &self,
+        file: &Path,
+        options: &Options,
+        verdict: &Verdict,
+        page: Option<Destination>,
+    ) -> Outcome<u8> {
         let Some(failure) = &verdict.failure else {
             let unwritten = self
                 .html
                 .as_ref()
                 .map(|page| format!("There is no failure to draw, so {} is not written.\n", page.display()));
-            to_stdout(&printable(&format!("{}{verdict}\n", unwritten.unwrap_or_default())))?;
+            let checked = if self.replay.is_none() { checks_made(options) } else { String::new() };
+            to_stdout(&printable(&format!("{}{checked}{verdict}\n", unwritten.unwrap_or_default())))?;
             return Ok(0);
         };
         let written =
@@ -218,6 +225,14 @@ impl Explore {
         words.extend(self.args.iter().map(|arg| arg.to_string_lossy()));
         words.iter().map(|word| quoted_for_shell(word)).collect::<Vec<_>>().join(" ")
     }
+}
+
+/// A line for each check that was asked for.
+fn checks_made(options: &Options) -> String {
+    let calls = [("linearizability", &options.linearizable), ("lock-freedom", &options.lock_free)];
+    let calls = calls.into_iter().filter(|(_, names)| !names.is_empty());
+    let lines = calls.map(|(property, names)| format!("checked {property}: {}\n", names.join(", ")));
+    lines.chain(options.invariants.then(|| "checked the invariants at each step\n".into())).collect()
 }
 
 fn quoted_for_shell(word: &str) -> String {

@@ -1,7 +1,8 @@
 //! `lolcat run`: compiles a program in memory, and runs it in this process.
 
-use crate::aot::{Build, Destination, LibraryOptions, LinkOptions};
+use crate::aot::{Build, LibraryOptions, LinkOptions};
 use crate::compile::{Compiler, Entry, Optimisation};
+use crate::destination::Destination;
 use crate::failure::{Failure, Outcome};
 use crate::machine::CpuOptions;
 use crate::report::Reporter;

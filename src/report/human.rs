@@ -20,6 +20,10 @@ pub fn render(sources: &Sources, diagnostics: &[Diagnostic]) -> String {
     if errors > 1 {
         text += &error_line(&format!("found {errors} errors"));
     }
+    if let Some(first) = diagnostics.iter().find(|diagnostic| diagnostic.is_error()) {
+        text +=
+            &format!("For the rule and a worked example, run `lolcat explain {}`.\n", first.code.as_str());
+    }
     text
 }
 

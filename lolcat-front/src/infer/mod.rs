@@ -282,9 +282,9 @@ impl<'a> Inference<'a> {
                 error.help("put the call inside `share x { … }`")
             }
             _ if wanted == found && self.declarations.uses_owners => error
-.note("the two name different owners: a `var` variable or a call is a new name at each use, and so is a variable declared again")
-.help("put the owner in one `let` variable, and use that for both"),
-(Type::Bool, Type::Int) => error.help("compare it: `… != 0`"),
+                .note("the two name different owners: a `var` variable or a call is a new name at each use, and so is a variable declared again")
+                .help("put the owner in one `let` variable, and use that for both"),
+            (Type::Bool, Type::Int) => error.help("compare it: `… != 0`"),
             (Type::Bool, Type::Ref(..)) => error.help("compare it: `… != null`"),
             (Type::String, Type::Int | Type::Float | Type::Bool) => {
                 error.help("make a string with `format(\"{}\", …)`")

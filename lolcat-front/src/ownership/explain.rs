@@ -178,14 +178,14 @@ impl<'a> Checker<'a> {
             Origin::Parameter => "it starts with this parameter's type",
             Origin::Speculation(_) => "this read is a speculation, which owns nothing",
             Origin::AliasOfOwner(_) => "this makes an alias, which owns nothing",
-            Origin::SharedField => "anyone may read this field, so it gives an alias, which owns nothing",
+            Origin::SharedField(_) => "anyone may read this field, so it gives an alias, which owns nothing",
             Origin::New => "made here",
             Origin::Matched => "a place is matched where it lies, so this binds an alias, which owns nothing",
             Origin::Unlocked => "it is shared here",
             Origin::Result => "it starts with this result's type",
             Origin::Annotation => "converted here to the type that the variable is declared with",
             Origin::Won => "it comes from this operation",
-            Origin::Other => "it comes from here",
+            Origin::Refused | Origin::Other => "it comes from here",
         };
         error.label(story.made_at, text)
     }
@@ -222,12 +222,16 @@ impl<'a> Checker<'a> {
             Origin::Speculation(ty) | Origin::AliasOfOwner(ty) => {
                 error.help(format!("`{source}` has type `{}`, so it does not own {thing} either; use a reference that does", self.show(ty)))
             }
-            Origin::SharedField => error.help(format!("`{source}` is open to every thread, so it keeps what it owns; to move that out or reach into it, make it `var`")),
-Origin::Matched => error.help("to move the parts out with all their rights, write `match consume …`"),
-Origin::Parameter if source == "this" => error.help("take the receiver as `read this`, `borrow this` or `consume this`"),
+            Origin::SharedField(Modifier::Once) if matches!(referent, Referent::Struct(..)) => {
+                let field = self.definitions().field_name(referent, field);
+                error.help(format!("`{source}` is open to every thread, so it keeps what it owns; a `CAT` that moves it into a field with `|| {field}` hands that over: `if CAT(…) => {field} {{ … }}`"))
+            }
+            Origin::SharedField(_) => error.help(format!("`{source}` is open to every thread, so it keeps what it owns; to move that out or reach into it, make it `var`")),
+            Origin::Matched => error.help("to move the parts out with all their rights, write `match consume …`"),
+            Origin::Parameter if source == "this" => error.help("take the receiver as `read this`, `borrow this` or `consume this`"),
             Origin::Parameter => error.help(format!("give the parameter a type that owns {thing}, or lend it with `borrow` or `read`")),
             Origin::Unlocked => error.here(format!("`{name}` is `shared` here, and reaches no `var` field")).help(format!("put this inside `lock {name} {{ … }}`, or `lock read {name} {{ … }}`")),
-Origin::Annotation => error.help("remove the restriction from the variable's type"),
+            Origin::Annotation => error.help("remove the restriction from the variable's type"),
             _ => error.help(format!("use a reference that owns {thing}")),
         }
     }
@@ -531,8 +535,8 @@ Origin::Annotation => error.help("remove the restriction from the variable's typ
 
     pub(super) fn guarded_lent(&self, value: &Operand) -> Diagnostic {
         Diagnostic::new(Code::GuardedLent, value.span, format!("`{}` lies in a field of a guarded object, so it cannot be lent", self.text(value.span)))
-        .note("the function could reach the same field through another reference to the object, and move the value away while it is lent")
-        .help("`consume` it into a variable, lend that, and put it back")
+            .note("the function could reach the same field through another reference to the object, and move the value away while it is lent")
+            .help("`consume` it into a variable, lend that, and put it back")
     }
 
     pub(super) fn lent_to_thread(&self, value: &Operand, param: &Type) -> Diagnostic {

@@ -81,11 +81,11 @@ impl Checker<'_> {
             (Access::Alias, Some(Loan::Read)) => inherited(Type::lent(Loan::Read, ty)),
             (Access::Alias, Some(Loan::Borrow)) if path.is_empty() => {
                 self.errors.push(self.borrow_copied(&whole));
-                inherited(ty.shape())
+                self.made(ty.shape(), Origin::Refused)
             }
             (Access::Move, Some(_)) => {
                 self.errors.push(self.escape(&whole, "consumed"));
-                inherited(ty.shape())
+                self.made(ty.shape(), Origin::Refused)
             }
             (Access::Move, None) if path.is_empty() => {
                 self.consume(local);
@@ -129,6 +129,13 @@ impl Checker<'_> {
 
     fn read_slot(&mut self, access: Access, slot: &Slot) -> Binding {
         let is_linear = self.definitions().is_linear(&slot.ty);
+        if is_linear
+            && slot.modifier == Modifier::Var
+            && matches!(slot.base.binding.story.origin, Origin::Refused)
+            && slot.base.ty().rights().is_none()
+        {
+            return self.made(slot.ty.shape(), Origin::Refused);
+        }
         match slot.modifier {
             Modifier::Var => self.require_owned(slot, access == Access::Move),
             Modifier::Guarded => self.guarded.push((slot.base.span, slot.is_pristine())),
@@ -162,7 +169,7 @@ impl Checker<'_> {
         let origin = match slot.modifier {
             _ if self.definitions().shared_value(slot.base.ty()).is_some() => Origin::Unlocked,
             Modifier::Spec => Origin::Speculation(slot.ty.clone()),
-            Modifier::Val | Modifier::Once => Origin::SharedField,
+            Modifier::Val | Modifier::Once => Origin::SharedField(slot.modifier),
             _ if is_owned && is_read_only => return Binding::new(ty, slot.base.binding.story.clone()),
             _ if is_owned && access == Access::Alias => Origin::AliasOfOwner(slot.ty.clone()),
             _ => Origin::Other,

@@ -1,7 +1,7 @@
 //! What is known of each local, and what is left of it where paths join.
 
 use super::flow::merge;
-use lolcat_ir::{LocalMap, Rights, Span, Type};
+use lolcat_ir::{LocalMap, Modifier, Rights, Span, Type};
 
 pub(super) type State = LocalMap<Binding>;
 
@@ -48,7 +48,7 @@ pub(super) enum Origin {
     /// An alias of a variable or `var` field, which has this type.
     AliasOfOwner(Type),
     /// A read of a field that cannot hand its contents over.
-    SharedField,
+    SharedField(Modifier),
     /// A variable of a pattern that matched in place.
     Matched,
     /// What a `shared` value stands for.
@@ -58,6 +58,8 @@ pub(super) enum Origin {
     Annotation,
     /// A contended operation gave it.
     Won,
+    /// A loan was wrongly copied or consumed to make it, or what it was read from. That has been reported.
+    Refused,
     Other,
 }
 

@@ -1,4 +1,4 @@
-//! Where a build's output goes. A file is replaced in one step, or not at all.
+//! Where a command's output goes. A file is replaced in one step, or not at all.
 
 use crate::failure::{Failure, Outcome};
 use crate::files::EXTENSION;
@@ -30,7 +30,7 @@ pub struct Staged {
 }
 
 impl Destination {
-    /// Refuses any of the build's `inputs`, by whatever name, and any other source file.
+    /// Refuses any of the command's `inputs`, by whatever name, and any other source file.
     pub fn new(path: PathBuf, inputs: Vec<PathBuf>) -> Outcome<Destination> {
         let refuse = |why: &str| Err(unwritable(&path, why));
         let existing = fs::metadata(&path).ok();
@@ -61,7 +61,7 @@ impl Destination {
     }
 
     /// The file beside this one that has another extension. A stream has none.
-    pub(super) fn sibling(&self, extension: &str) -> Outcome<Option<Destination>> {
+    pub fn sibling(&self, extension: &str) -> Outcome<Option<Destination>> {
         let path = self.path.with_extension(extension);
         if path == self.path {
             return Err(unwritable(
@@ -76,7 +76,7 @@ impl Destination {
         self.stage(bytes, Access::Data)?.commit()
     }
 
-    pub(super) fn stage(&self, bytes: &[u8], access: Access) -> Outcome<Staged> {
+    pub fn stage(&self, bytes: &[u8], access: Access) -> Outcome<Staged> {
         let stage = || {
             if self.is_stream {
                 return fs::write(&self.path, bytes).map(|()| None);
