@@ -74,6 +74,10 @@ pub(crate) fn compile(
 
     let tables = Tables {
         transfer_words: units.iter().map(|unit| unit.transfer_words as u32).max().unwrap_or(0),
+        calls_c: units
+            .iter()
+            .flat_map(|unit| &unit.relocations)
+            .any(|it| matches!(it.symbol, Symbol::Foreign(_))),
         objects: plan.objects.items,
         elements: plan.elements.items,
         files: program.sources.values().map(|file| file.path().to_owned()).collect(),

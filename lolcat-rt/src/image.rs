@@ -17,6 +17,8 @@ pub struct Layout {
 pub struct Tables {
     /// How long [`Context::transfer`](crate::abi::Context::transfer) must be.
     pub transfer_words: u32,
+    /// Whether it calls any `extern` function.
+    pub calls_c: bool,
     pub objects: Vec<Layout>,
     pub elements: Vec<Layout>,
     pub files: Vec<String>,
@@ -125,6 +127,16 @@ trait Words {
     fn decode(words: &mut &[u32]) -> Self;
 }
 
+impl Words for bool {
+    fn encode(&self, words: &mut Vec<u32>) {
+        u32::from(*self).encode(words);
+    }
+
+    fn decode(words: &mut &[u32]) -> bool {
+        u32::decode(words) != 0
+    }
+}
+
 impl Words for u32 {
     fn encode(&self, words: &mut Vec<u32>) {
         words.push(*self);
@@ -172,7 +184,7 @@ macro_rules! field_by_field {
 
 field_by_field! {
     Layout { bytes, references }
-    Tables { transfer_words, objects, elements, files, functions }
+    Tables { transfer_words, calls_c, objects, elements, files, functions }
     FunctionTable { bytes, sites, maps }
     Site { offset, file, line, column }
     StackMap { return_offset, depths }

@@ -1,11 +1,11 @@
 //! Standard output, and the end of the process, which flushes it.
 //!
-//! Once C code has run, text goes through C's `stdout`, so that what the two print stays in order.
+//! In a program that has C code, text goes through C's `stdout`, so that what the two print stays in order.
 
 use crate::runtime::Runtime;
 use crate::trap::TRAP_STATUS;
 use std::io::{self, IsTerminal};
-use std::sync::atomic::Ordering::{Acquire, Relaxed, Release, SeqCst};
+use std::sync::atomic::Ordering::{Relaxed, SeqCst};
 use std::sync::atomic::{AtomicBool, fence};
 use std::sync::{LazyLock, Mutex, MutexGuard};
 
@@ -36,21 +36,17 @@ enum AsFarAs {
     System,
 }
 
-/// Comes before each call of C code. The first may wait, for the lock.
-#[inline]
-pub(crate) fn share_with_c(runtime: &Runtime) {
-    // Acquire and Release: whoever finds it set prints after what was pending.
-    if !IS_SHARED_WITH_C.load(Acquire) {
-        let _pending = drain(runtime, crate::lock(&PENDING), AsFarAs::System);
-        IS_SHARED_WITH_C.store(true, Release);
-    }
+/// Comes before a program that calls C starts. At its first call, a thread might hold the lock for good.
+pub(crate) fn share_with_c() {
+    let _pending = crate::lock(&PENDING);
+    IS_SHARED_WITH_C.store(true, Relaxed);
 }
 
 /// For a library whose first call comes from C, not from a `main` of its own.
 pub(crate) fn leave_to_host() {
     let _pending = crate::lock(&PENDING);
     IS_HOSTED.store(true, Relaxed);
-    IS_SHARED_WITH_C.store(true, Release);
+    IS_SHARED_WITH_C.store(true, Relaxed);
 }
 
 /// Prints the text in one piece. It may wait, for the lock or for the reader.

@@ -59,6 +59,9 @@ impl Runtime {
     pub unsafe fn run_from(&'static self, entry: usize) -> Result<i32, StartError> {
         // SAFETY: it sets no handler. A closed pipe is then an error from `write`, which ends the program.
         unsafe { libc::signal(libc::SIGPIPE, libc::SIG_IGN) };
+        if self.image.tables.calls_c {
+            output::share_with_c();
+        }
         // SAFETY: the caller's promise.
         let status = unsafe { threads::run_main(self, entry) }
             .map_err(|error| StartError(format!("cannot start the main thread: {error}")))?;

@@ -146,10 +146,7 @@ services! {
     Downgrade = lolcat_downgrade(thread, lock: &Lock) { thread.downgrade(lock) }
 
     /// Comes before a call of C code. Until [`Service::Unblock`], others answer the collector for this thread.
-    Block = lolcat_block(thread) {
-        thread.block();
-        output::share_with_c(thread.runtime);
-    }
+    Block = lolcat_block(thread) { thread.block() }
     Unblock = lolcat_unblock(thread) { thread.unblock() }
     Sleep = lolcat_sleep(thread, millis: i64) {
         if millis > 0 {
