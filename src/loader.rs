@@ -29,7 +29,10 @@ impl<'a> Modules<'a> {
     /// The files that could hold a module, nearest first. None for a module of the library.
     pub fn places(&self, module: &[&str]) -> Vec<PathBuf> {
         let relative = PathBuf::from_iter(module).with_added_extension(EXTENSION);
-        let folders = self.folder.ancestors().take_while(|folder| folder.starts_with(self.root));
+        // In `util/rng.lolcat`, an import of `util.seed` shows where the project begins.
+        let shown = self.folder.ancestors().find(|folder| folder.ends_with(module[0])).and_then(Path::parent);
+        let root = shown.filter(|shown| self.root.starts_with(shown)).unwrap_or(self.root);
+        let folders = self.folder.ancestors().take_while(|folder| folder.starts_with(root));
         folders.filter(|_| module[0] != LIBRARY_NAME).map(|folder| folder.join(&relative)).collect()
     }
 

@@ -115,6 +115,7 @@ codes! {
     WonAndDropped = W0004 "What a contended operation wins is used.",
     NeverJoined = W0005 "A thread's handle is joined or passed on.",
     StaleRetry = W0006 "A retry loop reads again what it compares.",
+    NotCreated = W0007 "Another module's struct is made by that module's `create`, if it has one.",
 }
 
 impl Code {

@@ -4,7 +4,7 @@ use crate::Diagnostic;
 use crate::syntax::ast::{Aggregate, Ident, Item, ItemKind};
 use crate::syntax::parse;
 use crate::syntax::token::{Kind, Role, Token, Tokens};
-use lolcat_ir::{FileId, Span};
+use lolcat_ir::{FileId, Linkage, Span};
 
 #[derive(Debug)]
 #[non_exhaustive]
@@ -25,7 +25,7 @@ pub struct Documented {
     pub members: Vec<Documented>,
 }
 
-/// The module's `pub` items in their order, or its syntax errors. It needs a stack of
+/// The module's `pub` items and exports in their order, or its syntax errors. It needs a stack of
 /// [`STACK_BYTES`](crate::STACK_BYTES).
 pub fn outline(text: &str) -> Result<ModuleOutline, Vec<Diagnostic>> {
     let (module, errors) = parse(FileId::default(), text);
@@ -35,8 +35,17 @@ pub fn outline(text: &str) -> Result<ModuleOutline, Vec<Diagnostic>> {
     let source = Source { text, tokens: &module.tokens };
     Ok(ModuleOutline {
         comment: marked_lines(text, comments_before(&module.tokens, 0), "//!"),
-        items: module.items.iter().filter(|item| item.public).filter_map(|item| source.item(item)).collect(),
+        items: module
+            .items
+            .iter()
+            .filter(|item| is_offered(item))
+            .filter_map(|item| source.item(item))
+            .collect(),
     })
+}
+
+fn is_offered(item: &Item) -> bool {
+    item.public || matches!(&item.kind, ItemKind::Function(function) if function.linkage == Linkage::Export)
 }
 
 /// The `///` lines before the item, member or variant that declares `name`.

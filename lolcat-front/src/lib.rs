@@ -24,6 +24,7 @@ mod format;
 pub mod ide;
 mod infer;
 mod lower;
+mod missing_imports;
 mod modules;
 mod owners;
 mod ownership;

@@ -294,9 +294,17 @@ pub struct Contended {
     pub installed: Option<Local>,
     /// `=> f`: on success, these fields move into these locals. After a link, unlink or swap they are
     /// residuals of the object installed, and trap if that is null. After a `fix` they are claimed
-    /// fields of the target's object. A linear value leaves zero behind; any other is copied, since
-    /// other threads may be reading a claimed field of such a type.
-    pub takes: Vec<(FieldId, Local)>,
+    /// fields of the target's object.
+    pub takes: Vec<Take>,
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub struct Take {
+    pub field: FieldId,
+    pub local: Local,
+    /// The field's type with all its rights, which the shapes of locals do not tell. A linear value leaves
+    /// zero behind; any other is copied, since other threads may be reading a claimed field of such a type.
+    pub ty: Type,
 }
 
 #[derive(Clone, Debug, PartialEq)]

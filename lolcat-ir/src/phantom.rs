@@ -18,8 +18,9 @@ pub enum Phantom {
         depth: u32,
         position: u32,
     },
-    /// A `val` field of its one child.
-    Field(FieldId, Name),
+    /// A `val` field of its one child. It goes by name, since a struct numbers a field otherwise than
+    /// the trait that requires it.
+    Field(Name),
     /// Its children are the base of its region, then the key of each guard. A structural guard has a depth.
     Effect {
         writes: bool,

@@ -207,6 +207,7 @@ impl Instance {
             let mut block = block.clone();
             redirect(&mut block, &mut || mentioned.next().expect("the search saw the same calls"));
             substitution.renumber_fields(&mut block, generic);
+            substitution.restore_tail_call(&mut block, generic);
             body.blocks[id] = block;
         }
         if !self.args.is_empty() {
@@ -260,6 +261,20 @@ impl Substitution<'_> {
         }
     }
 
+    /// A `void` function drops the result of its last call, unless that turns out to be `void` too.
+    fn restore_tail_call(&self, block: &mut Block, generic: &Body) {
+        if let ([.., last_call, nothing], &Exit::Return(result)) = (&block.insts[..], &block.exit)
+            && let InstKind::Assign { ty, value: Rvalue::Call(call), .. } = &last_call.kind
+            && matches!(nothing.kind, InstKind::Assign { dest, value: Rvalue::Const(_), .. } if dest == result)
+            && generic.locals[result].ty.is_void()
+            && !ty.is_void()
+            && self.ty(ty).is_void()
+        {
+            (block.exit, block.exit_span) = (Exit::TailCall(call.clone()), last_call.span);
+            block.insts.truncate(block.insts.len() - 2);
+        }
+    }
+
     fn renumber_fields(&self, block: &mut Block, generic: &Body) {
         let type_of = |local: Local| &generic.locals[local].ty;
         let renumber_place = |place: &mut Place| {
@@ -281,7 +296,7 @@ impl Substitution<'_> {
         }
         if let Exit::Contend { op, .. } = &mut block.exit {
             if let Some(holder) = self.definitions.taken_from(generic, op) {
-                op.takes.iter_mut().for_each(|(field, _)| self.renumber(&holder, field));
+                op.takes.iter_mut().for_each(|take| self.renumber(&holder, &mut take.field));
             }
             if let ContendedKind::Link { node, field } | ContendedKind::Unlink { node, field } = &mut op.kind
             {

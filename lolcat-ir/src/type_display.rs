@@ -63,7 +63,7 @@ impl Definitions {
             Phantom::This => f.write_str("this"),
             Phantom::Variable(_, name) => f.write_str(name),
             Phantom::Parameter { position, .. } => write!(f, "‹parameter {}›", position + 1),
-            Phantom::Field(_, name) => write!(f, "{}.{name}", self.list(children)),
+            Phantom::Field(name) => write!(f, "{}.{name}", self.list(children)),
             Phantom::Effect { writes, extent, guards } => {
                 for (guard, key) in guards.iter().zip(&children[1..]) {
                     match guard {

@@ -211,7 +211,7 @@ fn map_arguments(args: &mut Types, change: &mut impl FnMut(&Type) -> Type) {
 impl Contended {
     /// The locals that it assigns on success, without reading them.
     pub fn defs(&self) -> impl Iterator<Item = Local> + '_ {
-        self.installed.into_iter().chain(self.takes.iter().map(|&(_, local)| local))
+        self.installed.into_iter().chain(self.takes.iter().map(|take| take.local))
     }
 
     /// The operand that it zeroes on success.
@@ -238,7 +238,7 @@ impl Exit {
     pub fn map_locals(&mut self, mut change: impl FnMut(Local) -> Local) {
         self.map_uses(&mut change);
         if let Exit::Contend { op, .. } = self {
-            for local in op.installed.iter_mut().chain(op.takes.iter_mut().map(|(_, local)| local)) {
+            for local in op.installed.iter_mut().chain(op.takes.iter_mut().map(|take| &mut take.local)) {
                 *local = change(*local);
             }
         }
@@ -267,8 +267,10 @@ impl Body {
         }
         for block in self.blocks.values_mut() {
             block.insts.iter_mut().for_each(|inst| inst.kind.map_types(&mut change));
-            if let Exit::TailCall(call) = &mut block.exit {
-                call.map_types(&mut change);
+            match &mut block.exit {
+                Exit::TailCall(call) => call.map_types(&mut change),
+                Exit::Contend { op, .. } => op.takes.iter_mut().for_each(|take| take.ty = change(&take.ty)),
+                _ => {}
             }
         }
     }

@@ -48,7 +48,7 @@ struct Time {
     median: f64,
     min: f64,
     max: f64,
-    /// The median over that of the first variant that ran with the same arguments.
+    /// The median over that of the first variant that ran with the same arguments or, if only one runs, over its first.
     ratio: f64,
     samples: Vec<f64>,
 }
@@ -67,7 +67,7 @@ impl Experiment<'_> {
             built.push((code, executable.transpose()?));
         }
 
-        let mut rows = Vec::new();
+        let (mut rows, mut baseline) = (Vec::new(), None);
         for point in points {
             // In turns, so that a change in the machine's load falls on every variant alike.
             let mut samples = vec![Vec::new(); variants.len()];
@@ -80,7 +80,9 @@ impl Experiment<'_> {
                     samples.extend(seconds.filter(|_| round >= self.warmup.into()));
                 }
             }
-            let mut baseline = None;
+            if built.iter().filter(|(_, executable)| executable.is_some()).count() > 1 {
+                baseline = None;
+            }
             for ((variant, (code, _)), samples) in variants.iter().zip(&built).zip(samples) {
                 let time = Time::of(samples, &mut baseline);
                 rows.push(Row {

@@ -4,7 +4,7 @@ use crate::aot::LinkOptions;
 use crate::bench::{Experiment, Sweep, Variant, plot, table};
 use crate::compile::{Compiler, Entry, Optimisation};
 use crate::destination::Destination;
-use crate::failure::Outcome;
+use crate::failure::{Failure, Outcome};
 use crate::output;
 use crate::report::Reporter;
 use std::path::{Path, PathBuf};
@@ -43,7 +43,7 @@ pub struct Bench {
     #[arg(long, value_name = "OUT", num_args = 0..=1, default_missing_value = STDOUT)]
     json: Option<PathBuf>,
     /// Draw the times as SVG
-    #[arg(long, value_name = "OUT")]
+    #[arg(long, value_name = "OUT", value_parser = parse_plot)]
     plot: Option<PathBuf>,
     #[command(flatten)]
     optimisation: Optimisation,
@@ -62,6 +62,17 @@ pub struct Bench {
     link: LinkOptions,
 }
 
+fn parse_plot(path: &str) -> Result<PathBuf, &'static str> {
+    let extension = Path::new(path).extension().unwrap_or_default();
+    let promises_otherwise =
+        ["png", "jpg", "jpeg", "pdf"].iter().any(|other| extension.eq_ignore_ascii_case(other));
+    if promises_otherwise {
+        Err("the plot is SVG, so its name should end in `.svg`")
+    } else {
+        Ok(path.into())
+    }
+}
+
 impl Bench {
     pub fn execute(self) -> Outcome<u8> {
         let variants = Variant::all(&self.target, &self.cpu, &self.features)?;
@@ -76,6 +87,18 @@ impl Bench {
             [(&self.csv, table::csv as fn(&_) -> String), (&self.json, table::json), (&self.plot, plot::svg)]
         {
             let Some(path) = path else { continue };
+            if [&self.csv, &self.json, &self.plot]
+                .into_iter()
+                .flatten()
+                .filter(|&other| other == path)
+                .count()
+                > 1
+            {
+                return Err(Failure::Unusable(format!(
+                    "two outputs would both go to `{}`; name a file for each",
+                    path.display()
+                )));
+            }
             let file = (path != Path::new(STDOUT)).then(|| Destination::new(path.clone(), inputs.clone()));
             outputs.push((file.transpose()?, render));
         }

@@ -61,9 +61,20 @@ impl Doc {
         let folder = self.output.display();
         fs::create_dir_all(&self.output)
             .map_err(|error| Failure::Unusable(format!("cannot make the folder `{folder}`: {error}")))?;
+        let mut pages = Vec::new();
         for (name, html) in reference::pages(modules) {
-            Destination::new(self.output.join(name), inputs.to_vec())?.write(html.as_bytes())?;
+            let page = Destination::new(self.output.join(name), inputs.to_vec())?;
+            if page.path().is_file()
+                && !fs::read_to_string(page.path()).is_ok_and(|old| old.contains(reference::MARK))
+            {
+                let path = page.path().display();
+                return Err(Failure::Unusable(format!(
+                    "cannot write `{path}`: `lolcat doc` did not write what is there; move it, or name another folder with `-o`"
+                )));
+            }
+            pages.push((page, html));
         }
+        pages.iter().try_for_each(|(page, html)| page.write(html.as_bytes()))?;
         let index = self.output.join(reference::INDEX);
         let done =
             format!("documented {} in {}\n", output::counted(modules.len(), "module"), index.display());

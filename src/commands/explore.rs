@@ -21,7 +21,7 @@ const DEFAULT_SAMPLES: u64 = 20_000;
 
 const EXAMPLES: &str = "\
 Examples:
-  lolcat explore examples/lost_update.lolcat
+  lolcat explore examples/lost_update.lolcat --test \"two at once\"
   lolcat explore pile.lolcat --linearizable put,take --lock-free --invariants
   lolcat explore examples/racy_removal.lolcat --unchecked --html bug.html";
 
@@ -47,7 +47,7 @@ pub struct Explore {
     /// Choose another sample [default: 0]
     #[arg(long, value_name = "N", requires = "random")]
     seed: Option<u64>,
-    /// Check that the calls of these functions or methods (`Stack.push`) are linearizable
+    /// Check that the calls of these functions or methods (`Stack.push`, or `Stack` for all) are linearizable
     #[arg(long, value_name = "NAME,…")]
     linearizable: Option<String>,
     /// Check that the calls of these functions, or else of the linearizable ones, are lock-free
@@ -121,6 +121,13 @@ impl Explore {
                 verdict => break verdict.map_err(|error| Failure::Unusable(error.to_string()))?,
             }
         };
+        if verdict.is_exhaustive()
+            && verdict.executions == 1
+            && self.test.is_none()
+            && !generic.tests.is_empty()
+        {
+            to_stderr("note: `main` has only one schedule; `--test NAME` explores one of the file's tests\n");
+        }
         self.report(&file, &options, &verdict, page)
     }
 
@@ -200,14 +207,13 @@ impl Explore {
             to_stdout(&printable(&format!("{}{checked}{verdict}\n", unwritten.unwrap_or_default())))?;
             return Ok(0);
         };
-        let written =
-            page.as_ref().map(|page| page.write(failure.html().as_bytes()).map(|()| page.path().display()));
+        let command = self.replay_command(file, failure.token());
+        let written = page
+            .as_ref()
+            .map(|page| page.write(failure.html(&command).as_bytes()).map(|()| page.path().display()));
         let drawn =
             written.iter().flatten().map(|page| format!("It is drawn in {page}\n")).collect::<String>();
-        let text = format!(
-            "{failure}\nTo repeat it: {}\n{drawn}{verdict}\n",
-            self.replay_command(file, failure.token())
-        );
+        let text = format!("{failure}\nTo repeat it: {command}\n{drawn}{verdict}\n");
         // A reader that has gone away must not turn a failure into a success.
         if let Err(trouble @ Failure::Unusable(_)) = to_stdout(&printable(&text)) {
             return Err(trouble);

@@ -6,6 +6,8 @@ use lolcat_front::{Documented, ModuleOutline};
 use text::{escape, inline, paragraphs};
 
 pub const INDEX: &str = "index.html";
+/// Tells a page that may be replaced from one that somebody else wrote.
+pub const MARK: &str = "<meta name=\"generator\" content=\"lolcat doc\">";
 const STYLE: &str = include_str!("style.css");
 
 pub struct Module {
@@ -45,7 +47,8 @@ impl Module {
             true => "<p>This module has no <code>pub</code> item.</p>\n".to_owned(),
             false => items.iter().map(|item| section(item, "h2", &item.name)).collect(),
         };
-        page(&self.name, &links, &(paragraphs(comment) + &sections))
+        let import = format!("<pre>import {};</pre>\n", escape(&self.name));
+        page(&self.name, &links, &(import + &paragraphs(comment) + &sections))
     }
 }
 
@@ -66,7 +69,7 @@ fn section(entry: &Documented, heading: &str, anchor: &str) -> String {
 fn page(title: &str, links: &str, body: &str) -> String {
     let title = escape(title);
     format!(
-        "<!DOCTYPE html>\n<html lang=\"en\">\n<head>\n<meta charset=\"utf-8\">\n\
+        "<!DOCTYPE html>\n<html lang=\"en\">\n<head>\n<meta charset=\"utf-8\">\n{MARK}\n\
          <meta name=\"viewport\" content=\"width=device-width, initial-scale=1\">\n\
          <title>{title}</title>\n<style>\n{STYLE}</style>\n</head>\n\
          <body>\n<nav>\n{links}</nav>\n<main>\n<h1>{title}</h1>\n{body}</main>\n</body>\n</html>\n"

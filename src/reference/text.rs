@@ -65,17 +65,29 @@ pub fn paragraphs(comment: &str) -> String {
         } else {
             let block =
                 std::iter::from_fn(|| lines.next_if(|line| !line.is_empty() && !line.starts_with(FENCE)));
-            html += &paragraph(&format!("\n{}", Vec::from_iter(block).join("\n")));
+            html += &paragraph(&Vec::from_iter(block));
         }
     }
     html
 }
 
-/// A line that starts with `- ` starts an item of a list.
-fn paragraph(text: &str) -> String {
-    let mut parts = text.split("\n- ").map(|part| inline(part.trim()));
-    let lead = parts.next().filter(|lead| !lead.is_empty()).map(|lead| format!("<p>{lead}</p>\n"));
-    let items = String::from_iter(parts.map(|item| format!("<li>{item}</li>\n")));
-    let list = if items.is_empty() { items } else { format!("<ul>\n{items}</ul>\n") };
-    lead.unwrap_or_default() + &list
+/// A line that starts with `- ` or `1. ` starts an item of a list.
+fn paragraph(lines: &[&str]) -> String {
+    let (mut html, mut items, mut list) = (String::new(), String::new(), "");
+    for part in lines.chunk_by(|_, next| list_item(next).is_none()) {
+        let text = part.join("\n");
+        match list_item(&text) {
+            Some((tag, item)) => {
+                (list, items) = (tag, items + &format!("<li>{}</li>\n", inline(item.trim())))
+            }
+            None => html = format!("<p>{}</p>\n", inline(text.trim())),
+        }
+    }
+    if items.is_empty() { html } else { format!("{html}<{list}>\n{items}</{list}>\n") }
+}
+
+/// The tag of the list, and the item's text.
+fn list_item(text: &str) -> Option<(&'static str, &str)> {
+    let numbered = || text.split_once(". ").filter(|(number, _)| number.parse::<u8>().is_ok());
+    text.strip_prefix("- ").map(|item| ("ul", item)).or_else(|| Some(("ol", numbered()?.1)))
 }

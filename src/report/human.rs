@@ -20,7 +20,8 @@ pub fn render(sources: &Sources, diagnostics: &[Diagnostic]) -> String {
     if errors > 1 {
         text += &error_line(&format!("found {errors} errors"));
     }
-    if let Some(first) = diagnostics.iter().find(|diagnostic| diagnostic.is_error()) {
+    // The rules that prevent races are the ones that a newcomer has not met elsewhere.
+    if let Some(first) = diagnostics.iter().find(|diagnostic| diagnostic.code.is_about_ownership()) {
         text +=
             &format!("For the rule and a worked example, run `lolcat explain {}`.\n", first.code.as_str());
     }

@@ -40,6 +40,14 @@ fn each_machine_runs_at_each_point_of_a_sweep() {
 }
 
 #[test]
+fn with_one_machine_the_ratios_are_to_the_first_point() {
+    let printed =
+        Project::of(FLIP).call("bench main.lolcat --sweep n=1,2 --repeats 1 --json -- {n}", 0).stdout;
+    let figure = |row: usize, name: &str| json(&printed)["results"][row]["seconds"][name].as_f64().unwrap();
+    assert!((figure(1, "ratio") - figure(1, "median") / figure(0, "median")).abs() < 1e-9, "{printed}");
+}
+
+#[test]
 fn another_machines_code_is_counted_and_not_timed() {
     let other = if cfg!(target_arch = "x86_64") { "aarch64" } else { "x86_64" };
     let printed = Project::of(FLIP)
@@ -59,7 +67,9 @@ fn a_failed_run_or_a_wrong_call_gives_no_figures() {
     assert_has(trapped.stderr, &["main.lolcat:4:", "many"]);
     assert!(trapped.stdout.is_empty() && !project.path().join("out.csv").exists());
     assert_has(project.call("bench main.lolcat --sweep n=1,2 -- 5", 2).stderr, &["{n}"]);
-    for wrong in ["--sweep n=", "--cpu abacus", "--repeats 0", "--csv main.lolcat"] {
+    for wrong in
+        ["--sweep n=", "--cpu abacus", "--repeats 0", "--csv main.lolcat", "--plot p.png", "--csv o --json o"]
+    {
         project.call(&format!("bench main.lolcat {wrong} -- 5"), 2);
     }
 }

@@ -108,3 +108,16 @@ fn a_wrong_call_is_explained() {
         &["`getpid`"],
     );
 }
+
+#[test]
+fn a_type_stands_for_all_its_methods() {
+    let project = Project::of(
+        "struct Counter { spec n : int; def bump(this) { this.n = this.n + 1; } def get(this) : int { this.n } }
+        def main() { let c = new Counter; let other = fork c.bump(); c.bump(); join other; c.get(); }",
+    );
+    assert_has(
+        project.call("explore main.lolcat --linearizable Counter.bump", 0).stdout,
+        &["checked linearizability: Counter.bump"],
+    );
+    assert_has(project.call("explore main.lolcat --linearizable Counter", 101).stdout, &["not linearizable"]);
+}

@@ -51,3 +51,13 @@ fn only_the_library_calls_the_runtime() {
     project.call("check copy.lolcat std/text.lolcat", 0);
     project.call("check main.lolcat", 1);
 }
+
+#[test]
+fn a_module_in_a_folder_finds_its_siblings_as_an_entry_file() {
+    let project = Project::new()
+        .with("util/rng.lolcat", "import util.seed; test \"rolls\" { assert(SEED == 4); }")
+        .with("util/seed.lolcat", "pub const SEED : int = 4;");
+    for call in ["check util/rng.lolcat", "test util", "explore util/rng.lolcat --test rolls"] {
+        project.call(call, 0);
+    }
+}

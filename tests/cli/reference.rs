@@ -138,3 +138,17 @@ fn the_help_of_each_command_has_an_example() {
         assert!(examples.contains(&format!("lolcat {command}")), "{help}");
     }
 }
+
+#[test]
+fn only_its_own_pages_are_replaced() {
+    let project = Project::of("/// 1. one\n/// 2. two\nexport def answer() : int { 42 }")
+        .with("site/index.html", "mine");
+    assert_has(project.call("doc main.lolcat -o site", 2).stderr, &["site/index.html"]);
+    assert!(page(&project, "site/index.html") == "mine" && !project.path().join("site/main.html").exists());
+    project.call("doc main.lolcat", 0);
+    project.call("doc main.lolcat", 0);
+    assert_has(
+        page(&project, "doc/main.html"),
+        &["import main;", "answer", "<ol>\n<li>one</li>\n<li>two</li>"],
+    );
+}

@@ -101,14 +101,14 @@ impl Lowering<'_, '_, '_> {
 
     fn take_fields(&mut self, op: &Contended, subject: Value) {
         let definitions = &self.plan.program.definitions;
-        for &(field, local) in &op.takes {
+        for take in &op.takes {
             let owner = definitions.taken_from(self.body, op).expect("the target is a field or element");
-            let location = self.field(subject, referent(&owner), field);
+            let location = self.field(subject, referent(&owner), take.field);
             let values = self.load_from(&location);
-            if definitions.is_linear(&definitions.field_type(referent(&owner), field)) {
+            if definitions.is_linear(&take.ty) {
                 self.clear(&location);
             }
-            self.write(local, &values);
+            self.write(take.local, &values);
         }
     }
 }

@@ -409,7 +409,7 @@ impl<'a, 'p> Lowering<'a, 'p> {
         let holder = definitions.taken_from(self.body, op);
         let Some(referent) = holder.as_ref().and_then(Type::referent) else { return };
         let is_claim = matches!(op.kind, ContendedKind::Fix { .. });
-        for &(field, local) in &op.takes {
+        for &ir::Take { field, local, .. } in &op.takes {
             let base = if is_claim { target.base } else { installed };
             self.load(local, Slot { base, index: None, referent, field }, Taking::IfLinear);
         }

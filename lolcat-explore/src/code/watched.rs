@@ -25,14 +25,16 @@ pub(super) fn functions_named(program: &Program, names: &[String]) -> Result<Ent
     Ok(found)
 }
 
-/// `Stack<int>.push` answers to that, to `Stack.push`, and to both after its module's name.
+/// `Stack<int>.push` answers to that, to `Stack.push`, to its type's name, and to each of those after its module's name.
 fn answers_to(program: &Program, function: &Function, name: &str) -> bool {
     let file = std::path::Path::new(program.sources[function.span.file].path());
     let in_module =
         file.file_stem().and_then(|module| name.strip_prefix(module.to_str()?)?.strip_prefix('.'));
     let names =
         [Some(function.name.clone()), Some(without_arguments(&function.name)), as_inherited(&function.name)];
-    names.iter().flatten().any(|known| known == name || Some(known.as_str()) == in_module)
+    let with_type =
+        names.iter().flatten().flat_map(|known| [Some(&known[..]), known.rsplit_once('.').map(|(ty, _)| ty)]);
+    with_type.flatten().any(|known| known == name || Some(known) == in_module)
 }
 
 /// A trait's method is an instance for its receiver's type: `Push.push<Stack<int>>` is `Stack.push`.

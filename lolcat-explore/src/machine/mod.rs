@@ -68,7 +68,7 @@ pub(crate) struct Thread {
     /// The thread that waits for it at a `par`.
     parent: Option<Slot>,
     /// The locks that it holds, in the order that it took them.
-    holds: Vec<(ObjectId, Hold)>,
+    pub holds: Vec<(ObjectId, Hold)>,
     /// It was forked in the step that is being taken.
     is_new: bool,
     idleness: Idleness,

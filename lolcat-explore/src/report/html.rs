@@ -4,8 +4,8 @@ use super::story::Story;
 
 const PAGE: &str = include_str!("page.html");
 
-pub(super) fn page(story: &Story) -> String {
-    let data = serde_json::to_string(story).expect("a story has only strings and numbers");
+pub(super) fn page(story: &Story, command: &str) -> String {
+    let data = serde_json::to_string(&(story, command)).expect("a story has only strings and numbers");
     // In JSON a `<` stands only inside a string, and without one nothing can end the element.
     PAGE.replacen("STORY", &data.replace('<', "\\u003c").replace('>', "\\u003e"), 1)
 }

@@ -51,9 +51,9 @@ impl Failure {
         &self.story.token
     }
 
-    /// One page that needs no other file, with the heap and its owners at each step.
-    pub fn html(&self) -> String {
-        html::page(&self.story)
+    /// One page that needs no other file, with the heap and its owners at each step. It shows `command` as the way to repeat the failure.
+    pub fn html(&self, command: &str) -> String {
+        html::page(&self.story, command)
     }
 }
 

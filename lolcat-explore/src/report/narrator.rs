@@ -35,6 +35,7 @@ pub(super) struct Narrator<'a> {
     /// What each thread runs.
     functions: BTreeMap<usize, &'a str>,
     open_calls: FxHashMap<usize, Call>,
+    call_sites: FxHashMap<usize, Pc>,
     calls: VecDeque<Call>,
     call_events: usize,
 }
@@ -58,6 +59,7 @@ impl<'a> Narrator<'a> {
             current,
             functions,
             open_calls,
+            call_sites: FxHashMap::default(),
             calls,
             call_events,
         }
@@ -101,7 +103,10 @@ impl<'a> Narrator<'a> {
             file: file.path().into(),
             line,
             source: shortened(file.line(line).trim()),
-            context: (first_line..=line + CONTEXT_LINES).map(|line| shortened(file.line(line))).collect(),
+            context: (first_line..=line + CONTEXT_LINES)
+                .filter_map(|line| file.line_range(line))
+                .map(|range| shortened(&file.text()[range]))
+                .collect(),
             first_line,
             text: text(&self.names),
             tone,
@@ -177,6 +182,7 @@ impl<'a> Narrator<'a> {
                     &mut args.iter().copied(),
                 );
                 let text = format!("{}({args})", self.names.function(function));
+                self.call_sites.insert(thread, at.1);
                 self.open_calls
                     .insert(thread, Call { thread, text, result: None, invoked: 0, returned: None });
             }
@@ -199,7 +205,9 @@ impl<'a> Narrator<'a> {
                 self.call_events += 1;
                 call.invoked = self.call_events;
                 let text = format!("calls {}", call.text);
-                self.tell(machine, at, Tone::Control, |_| text);
+                // A call is told at its first step that others can see, but stands where it was entered.
+                let entry = self.call_sites.remove(&thread).unwrap_or(at.1);
+                self.tell(machine, (at.0, entry, None), Tone::Control, |_| text);
             }
         }
     }

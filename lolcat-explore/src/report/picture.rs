@@ -113,7 +113,9 @@ pub(super) fn draw(
             });
         }
         let owners = owners.of(id).iter().map(|holding| holding.by.describe(names, machine)).collect();
+        let holds_it = |&slot: &usize| machine.threads[slot].holds.iter().any(|&(lock, _)| lock == id);
         drawn.push(Drawn {
+            lockers: machine.unfinished().filter(holds_it).map(|slot| names.thread(machine, slot)).collect(),
             name: names.object(machine, id),
             owners,
             is_disputed: false,

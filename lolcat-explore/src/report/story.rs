@@ -71,6 +71,8 @@ pub(super) struct Call {
 pub(super) struct Drawn {
     pub name: String,
     pub owners: Vec<Owner>,
+    /// The threads that hold its lock.
+    pub lockers: Vec<String>,
     pub is_disputed: bool,
     pub fields: Vec<DrawnField>,
     /// How many more elements it has.

@@ -128,9 +128,9 @@ impl Narrator<'_> {
             let (first, second, name) =
                 (thread_name(first), thread_name(second), self.names.fields(machine, object, rights));
             let position = self.names.code.position(at.1);
-            self.story
-                .details
-                .push(format!("and so two threads own {name}: {first}, and from {position} also {second}"));
+            self.story.details.push(format!(
+                "{second} then takes it at {position}, so {first} and {second} both own {name}"
+            ));
             self.tell(machine, (at.0, at.1, None), Tone::Failure, |_| {
                 format!("{first} and {second} both own {name}")
             });

@@ -83,7 +83,7 @@ fn the_bug_of_appendix_b_gives_two_threads_one_element() {
     let text = std::fs::read_to_string(repository().join("examples/racy_removal.lolcat")).unwrap();
     let failure = compile_unchecked(&text).fails(TwoOwners, &with_invariants());
     assert_eq!(failure.preemptions(), 1);
-    assert!(failure.to_string().contains("and so two threads own Node#3.parcel"), "{failure}");
+    assert!(failure.to_string().contains("so thread 1 and main both own Node#3.parcel"), "{failure}");
 
     let mended = text.replace(
         "if CAT(before.next, node, node.next) {",
@@ -96,7 +96,7 @@ fn the_bug_of_appendix_b_gives_two_threads_one_element() {
 fn strings_of_the_program_stay_text_in_the_page() {
     let failure = program("println(\"</script><b>STORY\"); panic(\"<!--<script>\");")
         .fails(FailureKind::Trap, &with_invariants());
-    let page = failure.html();
+    let page = failure.html("lolcat explore");
     assert_eq!(
         (page.matches("<script").count(), page.matches("</script>").count(), page.matches("<b>").count()),
         (2, 2, 0)

@@ -176,7 +176,8 @@ impl Declarations<'_> {
             .items
             .iter()
             .chain(imported.filter(|(_, declared)| declared.public))
-            .map(|(name, _)| &**name);
+            .map(|(name, _)| &**name)
+            .filter(|&name| name != "main");
         let candidates = nearby.chain(BUILTINS.iter().map(|(name, _)| *name)).chain(items);
         errors.push(suggest(error, ident, candidates));
         Item::Error

@@ -102,9 +102,10 @@ impl Resolver<'_> {
             return None;
         };
         self.declarations.record_use(&path[0], first.declared);
-        path[1..].iter().try_fold(first, |base, name| match self.step(&base, name)? {
-            (Modifier::Val, field, ty) => Some(Nameable {
-                owner: names::field(base.owner, field, &name.name),
+        let ty = self.declarations.definitions.shared_value(&first.ty).unwrap_or(&first.ty).clone();
+        path[1..].iter().try_fold(Nameable { ty, ..first }, |base, name| match self.step(&base, name)? {
+            (Modifier::Val, _, ty) => Some(Nameable {
+                owner: names::field(base.owner, &name.name),
                 declared: name.span,
                 ty,
                 is_final: true,

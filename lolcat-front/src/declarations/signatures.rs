@@ -38,7 +38,9 @@ impl Collector<'_, '_> {
             let fields = self.typed_fields(untyped, syntax, &self.struct_scope(id));
             let mut named = FieldSet::default();
             for ((field, def), syntax) in fields.iter().zip(&syntax.fields) {
-                for other in names::fields_of_this(&def.ty) {
+                let id_of =
+                    |name: &Name| fields.iter().find(|(_, field)| field.name == *name).map(|(id, _)| id);
+                for other in names::fields_of_this(&def.ty).into_iter().filter_map(id_of) {
                     named.insert(other);
                     if other >= field {
                         self.errors.push(not_an_owner(
@@ -68,11 +70,11 @@ impl Collector<'_, '_> {
                     is_final: true,
                 }),
                 _ => {
-                    let (field, def) = fields
+                    let (_, def) = fields
                         .iter()
                         .find(|(field, def)| itself.is_some() && *field < id && def.name == *name)?;
                     Some(Nameable {
-                        owner: names::field(this.clone(), field, name),
+                        owner: names::field(this.clone(), name),
                         declared: def.span,
                         ty: def.ty.clone(),
                         is_final: def.modifier == Modifier::Val,

@@ -100,7 +100,7 @@ impl Inference<'_> {
             ast::ExprKind::Literal(Literal::String(text)) => split_at_holes(text).ok_or_else(|| {
                 bad("a brace in this format is not part of a `{}`".into())
                     .note("a hole has nothing in it, and takes the next value after the format")
-                    .help("for a brace itself, write `{{` or `}}`")
+                    .help("write `\"{}\", x` to show `x`, and `{{` or `}}` for a brace itself")
             }),
             _ => Err(bad("a format is a string literal".into()).help("put `\"{}\",` before the value")),
         };

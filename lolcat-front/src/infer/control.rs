@@ -75,10 +75,18 @@ impl Inference<'_> {
         let ty = annotation.as_ref().unwrap_or(&value.ty).shape();
         annotation.iter().for_each(|ty| self.note_names(ty, value.span));
         let pattern = self.irrefutable(pattern, &ty, *mutable);
-        if let (Pattern::Bind(variable), ExprKind::New(_)) = (&pattern, &value.kind) {
-            self.sketch.created.insert(*variable);
-        }
+        self.note_created(&pattern, &value);
         Statement::Let { pattern, annotation, value }
+    }
+
+    fn note_created(&mut self, pattern: &Pattern, value: &Expr) {
+        match (pattern, &value.kind) {
+            (Pattern::Bind(variable), ExprKind::New(_)) => _ = self.sketch.created.insert(*variable),
+            (Pattern::Tuple(patterns), ExprKind::Tuple(values)) => {
+                patterns.iter().zip(values).for_each(|(pattern, value)| self.note_created(pattern, value))
+            }
+            _ => {}
+        }
     }
 
     /// The type that every branch of an `if` or `match` must have, unless their values are dropped.

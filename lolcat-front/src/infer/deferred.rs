@@ -69,8 +69,14 @@ impl Inference<'_> {
         match reason {
             Reason::Argument(param) => {
                 let name = &self.declarations.definitions.params[param].name;
+                let help = match self.declarations.params[param].is_owner {
+                    true => {
+                        "write the owner: `<local>` for this thread's use, or `<gate>` after `let gate = new Lock`"
+                    }
+                    false => "write the type argument, as in `f<int>(…)`, or give the variable a type",
+                };
                 Diagnostic::new(Code::CannotInfer, span, format!("nothing says what `{name}` is here"))
-                    .help("write the type argument, as in `f<int>(…)`, or give the variable a type")
+                    .help(help)
             }
             Reason::Null | Reason::Unconstrained => untyped_null(span),
         }

@@ -263,7 +263,21 @@ impl Inference<'_> {
     fn tuple(&mut self, components: &[ast::Expr], expect: Expect, span: Span) -> Expr {
         let components: Vec<Expr> = match expect.ty().map(|ty| self.holes.shallow(ty).clone()) {
             Some(Type::Tuple(expected)) if expected.len() == components.len() => {
-                components.iter().zip(&*expected).map(|(component, ty)| self.check(component, ty)).collect()
+                let components: Vec<Expr> = components
+                    .iter()
+                    .zip(&*expected)
+                    .map(|(component, ty)| self.check(component, ty))
+                    .collect();
+                // The one conversion that there is: a `Lock` is an `AnyLock`.
+                let converted = |(component, wanted): (&Expr, &Type)| match self
+                    .declarations
+                    .is_prelude(self.holes.shallow(wanted), "AnyLock")
+                {
+                    true => wanted.shape(),
+                    false => component.ty.shape(),
+                };
+                let ty = Type::Tuple(components.iter().zip(&*expected).map(converted).collect());
+                return Expr { kind: ExprKind::Tuple(components), ty, span };
             }
             _ => components.iter().map(|component| self.infer(component)).collect(),
         };
@@ -290,6 +304,7 @@ impl Inference<'_> {
                 Diagnostic::new(Code::TypeMismatch, named.span, "an `AnyLock` is not made with `new`");
             self.errors.push(error.help("use `new Lock` or `local`, either of which is an `AnyLock`"));
         }
+        self.warnings.extend(crate::warnings::bypassed_creation(self.declarations, &ty, named.span, span));
         self.hint(&ty, expect);
         let values = self.initial_values(&ty, fields, span);
         if ty == Type::ERROR || values.iter().any(|(field, _)| field.is_none()) {
@@ -332,13 +347,14 @@ impl Inference<'_> {
             let expected = names::with_this(&declared.unwrap_or(Type::ERROR), &this, &paths);
             self.note_names(&expected, span);
             let value = self.check(value, &expected);
-            if let Some(field) = field.filter(|&field| named.contains(field)) {
-                let path = self.final_path(&value).filter(|_| paths.iter().all(|(set, _)| *set != field));
+            if field.is_some_and(|field| named.contains(field)) {
+                let name = &fields[position].0.name;
+                let path = self.final_path(&value).filter(|_| paths.iter().all(|(set, _)| set != name));
                 if path.is_none() {
-                    self.errors.push(named_field_error(&fields[position].0.name, value.span));
+                    self.errors.push(named_field_error(name, value.span));
                 }
                 path.iter().for_each(|path| self.note_names(path, span));
-                paths.push((field, path.unwrap_or(Type::ERROR)));
+                paths.push((name.clone(), path.unwrap_or(Type::ERROR)));
             }
             values.push((position, field, value));
         }

@@ -141,6 +141,17 @@ impl Inference<'_> {
             (None, _) if let Some(error) = self.out_of_reach(name) => {
                 return Meaning::Value(self.fail(error, span, Vec::new()));
             }
+            (None, _) if self.is_member_of_this(name) => {
+                let full = format!("this.{}", name.name);
+                let error = Diagnostic::new(
+                    Code::UnknownName,
+                    span,
+                    format!("`{}` is a member, not a variable", name.name),
+                );
+                let error =
+                    error.help(format!("reach it through the receiver: `{full}`")).fix(name.span, full);
+                return Meaning::Value(self.fail(error, span, Vec::new()));
+            }
             (None, _) => {
                 let kind = if followed == FollowedBy::Arguments { "function" } else { "variable" };
                 let nearby = self.hidden.iter().rev().map(|(name, _)| &**name);
@@ -148,6 +159,15 @@ impl Inference<'_> {
             }
         };
         self.item(item, args, span)
+    }
+
+    fn is_member_of_this(&self, name: &ast::Ident) -> bool {
+        let receiver = self.visible.get("this").and_then(|&this| self.variables[this].ty.referent());
+        let Some(Referent::Struct(id, _)) = receiver else { return false };
+        let info = &self.declarations.structs[*id];
+        let takes_this =
+            |method: &Implementation| self.declarations.functions[method.function].syntax.has_receiver();
+        info.fields.contains_key(&name.name) || info.methods.get(&name.name).is_some_and(takes_this)
     }
 
     /// Explains a name that exists, but not here: a variable whose scope has ended, or a bare variant.

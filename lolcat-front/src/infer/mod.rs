@@ -279,11 +279,15 @@ impl<'a> Inference<'a> {
                 .note("a `shared` value is used only through its lock")
                 .help("put this inside `lock x { … }` or `lock read x { … }`"),
             (wanted, _) if self.declarations.definitions.shared_value(wanted).is_some() => {
-                error.help("put the call inside `share x { … }`")
+                let name = if expr.variable().is_some() { self.declarations.brief(expr.span) } else { "VARIABLE".into() };
+error.help(format!("put `share {name} {{ … }}` round the call, and round any `par` that it is in"))
             }
             _ if wanted == found && self.declarations.uses_owners => error
                 .note("the two name different owners: a `var` variable or a call is a new name at each use, and so is a variable declared again")
                 .help("put the owner in one `let` variable, and use that for both"),
+            _ if wanted == found => error
+                .note("two modules each declare a type of this name")
+                .help("write the type through its module's name"),
             (Type::Bool, Type::Int) => error.help("compare it: `… != 0`"),
             (Type::Bool, Type::Ref(..)) => error.help("compare it: `… != null`"),
             (Type::String, Type::Int | Type::Float | Type::Bool) => {

@@ -29,12 +29,18 @@ impl Inference<'_> {
             ExprKind::Variable(variable) if !self.mutable.contains(*variable) => {
                 Some(self.variable_name(*variable))
             }
+            // A `shared` value and the object that it stands for have one name.
+            ExprKind::Field(cell, _)
+                if self.declarations.definitions.shared_value(self.holes.shallow(&cell.ty)).is_some() =>
+            {
+                self.final_path(cell)
+            }
             ExprKind::Field(base, field) if self.modifier_of(expr) == Some(Modifier::Val) => {
                 let name = self
                     .declarations
                     .definitions
                     .field_name(self.holes.shallow(&base.ty).referent()?, *field);
-                Some(names::field(self.final_path(base)?, *field, &name.into()))
+                Some(names::field(self.final_path(base)?, &name.into()))
             }
             ExprKind::Call(call) if matches!(call.callee, Callee::Direct(function, _) if function == self.declarations.prelude_function("localLock")) => {
                 Some(names::phantom(Phantom::Local))

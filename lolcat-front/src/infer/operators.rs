@@ -169,15 +169,17 @@ impl Inference<'_> {
         let text = self.declarations.text(place.span);
         match &place.kind {
             ExprKind::Error(_) => None,
-            ExprKind::Variable(variable) if self.holds.contains(*variable) => Some(
-                Diagnostic::new(
-                    Code::NotAssignable,
-                    place.span,
-                    format!("`{text}` cannot be assigned while it is shared or locked"),
+            ExprKind::Variable(variable) if self.holds.contains(*variable) && place.ty != Type::ERROR => {
+                Some(
+                    Diagnostic::new(
+                        Code::NotAssignable,
+                        place.span,
+                        format!("`{text}` cannot be assigned while it is shared or locked"),
+                    )
+                    .label(self.variables[*variable].span, "from here")
+                    .help("assign it after the block, or use another variable"),
                 )
-                .label(self.variables[*variable].span, "from here")
-                .help("assign it after the block, or use another variable"),
-            ),
+            }
             ExprKind::Variable(variable) => (!self.mutable.contains(*variable)).then(|| {
                 Diagnostic::new(
                     Code::NotAssignable,

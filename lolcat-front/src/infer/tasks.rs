@@ -87,12 +87,16 @@ impl Inference<'_> {
                 name.span,
                 format!("`{}` has type `{}`, which needs no `share`", name.name, self.show(&ty)),
             );
-            self.errors.push(error.note("every branch of a `par` can use a copy of it"));
+            let error = error.note("every branch of a `par` can use a copy of it");
+            self.errors.push(match ty.is_plain() {
+ true => error.help("for branches to change it, put it in a struct and share that; a counter can be a `spec int` with `fetchAdd`"),
+ false => error,
+});
             source = None;
         }
         let cell = if source.is_some() { self.declarations.shared(ty).shape() } else { Type::ERROR };
         self.scoped(|this| {
-            let variable = this.declare(name, &cell, false);
+            let variable = this.declare(name, &cell, source.is_none());
             this.holds.insert(variable);
             let body = this.block(body, expect);
             holding(source.map(|source| HoldKind::Share { source, variable }), name.span, body, span)
@@ -134,7 +138,7 @@ impl Inference<'_> {
             .filter(|outer| outer.reads && !reads && outer.branches == self.branches)
             .map(|outer| outer.variable);
         self.scoped(|this| {
-            let (variable, depth) = (this.declare(name, &value, false), this.held.len());
+            let (variable, depth) = (this.declare(name, &value, cell.is_none()), this.held.len());
             this.holds.insert(variable);
             this.held.extend(cell.map(|cell| Held { variable, cell, reads, branches: this.branches }));
             let body = this.block(body, expect);
@@ -150,6 +154,7 @@ impl Inference<'_> {
 
     pub(super) fn sync(&mut self, key: &ast::Expr, body: &ast::Block, expect: Expect, span: Span) -> Expr {
         let key = self.infer(key);
+        let is_shared = self.declarations.definitions.shared_value(self.holes.shallow(&key.ty)).is_some();
         let key = self.unshared(key);
         let ty = self.known(&key);
         let is_key = self.declarations.is_lock(&ty) || self.declarations.owner_in(&ty).is_some();
@@ -160,7 +165,12 @@ impl Inference<'_> {
             } else {
                 format!("it has type `{}`", self.show(&ty))
             };
-            self.errors.push(not_an_owner(key.span, reason));
+            let (error, name) = (not_an_owner(key.span, reason), self.declarations.brief(key.span));
+            self.errors.push(match (is_key, is_shared) {
+ (true, _) => error,
+ (false, true) => error.help(format!("a `shared` value is held by `lock {name}`")),
+ (false, false) => error.help("`sync` on a `Lock`, and give the data's struct an `owner` parameter; or `share` the data and `lock` it"),
+});
         }
         // With no owners in the program there is no effect to guard, but the field must still stay put.
         self.naming.named.extend(name.clone().map(|name| (name, key.span)));

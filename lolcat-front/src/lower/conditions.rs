@@ -139,7 +139,11 @@ impl Lowering<'_> {
             target: target.place,
             kind,
             installed: contend.installed,
-            takes: contend.takes.clone(),
+            takes: contend
+                .takes
+                .iter()
+                .map(|&(field, local)| Take { field, local, ty: self.graph.local(local).ty.clone() })
+                .collect(),
         })
     }
 

@@ -77,9 +77,12 @@ impl Path {
         path
     }
 
-    /// The path, now that `view` has been read from `place` at its end.
-    pub fn viewed(mut self, view: Local, place: &Place) -> Path {
-        if self.is_guarded() {
+    /// The path, now that `view` has been read from `place` at its end. A view that can own nothing stays good
+    /// whatever becomes of the way to it.
+    pub fn viewed(mut self, view: Local, place: &Place, can_own: bool) -> Path {
+        if !can_own {
+            self.guarded_views.clear();
+        } else if self.is_guarded() {
             self.guarded_views.push((view, place.clone()));
         }
         self
@@ -257,5 +260,5 @@ fn race(declarations: &Declarations, (act, span): (Act, Span), (theirs, other): 
     Diagnostic::new(Code::ParConflict, span, format!("`{our_text}` {} in one branch while `{their_text}` {} in another", act.verb(), theirs.verb()))
         .label(other, "the other branch, which may run at the same time")
         .note("two places meet if one is, or leads to, the other; they are independent only where their paths part at different `var` fields")
-        .help("give each branch its own fields or variables, or `share` the object and `lock` it in each branch")
+        .help("give each branch its own fields or variables, or `share` an object and `lock` it in each branch; `sync` covers only the fields of guarded structs")
 }

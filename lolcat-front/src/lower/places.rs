@@ -123,7 +123,18 @@ impl Lowering<'_> {
             Rvalue::Read(Access::View, reached.place.clone()),
             expr.span,
         );
-        (view, if reached.is_shared() { Path::of(view) } else { reached.path().viewed(view, &reached.place) })
+        let can_own = match self.holes.shallow(&expr.ty).referent() {
+            Some(referent) => !self.declarations.definitions.var_fields(referent).is_empty(),
+            None => true,
+        };
+        (
+            view,
+            if reached.is_shared() {
+                Path::of(view)
+            } else {
+                reached.path().viewed(view, &reached.place, can_own)
+            },
+        )
     }
 
     /// The value, to be compared or measured. No alias is made.

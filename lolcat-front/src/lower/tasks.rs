@@ -115,7 +115,7 @@ impl Lowering<'_> {
         }
     }
 
-    /// An upgrade kills every `read` value obtained since the read lock, but those that locks hold.
+    /// An upgrade kills every `read` value obtained since the read lock.
     fn mark_upgrade(&mut self, upgraded: Option<Local>, variable: Local, header: Span) {
         let locked = || self.holdings.iter().filter_map(|holding| holding.locked);
         let Some((outer, first_temporary)) = locked().find(|(outer, _)| Some(*outer) == upgraded) else {
@@ -123,8 +123,7 @@ impl Lowering<'_> {
         };
         let obtained =
             (outer.index()..variable.index()).chain(first_temporary.index()..self.graph.next_local().index());
-        let killed =
-            obtained.map(Local::new).filter(|&local| locked().all(|(held, _)| held != local)).collect();
+        let killed = obtained.map(Local::new).filter(|&local| local != outer).collect();
         self.marks.upgrades.insert(header, killed);
     }
 

@@ -29,14 +29,24 @@ pub(super) enum Root {
     Unknown,
 }
 
-impl Forest<'_> {
+impl<'a> Forest<'a> {
+    /// As a declaration sees it, which names these variables and has no body.
+    pub fn of_declaration(declarations: &'a Declarations<'a>, variables: PrimaryMap<Local, Type>) -> Self {
+        let (created, fresh, containments) = Default::default();
+        Forest { declarations, variables, created, fresh, containments }
+    }
+
     /// The type of the object that a final path names.
     fn type_of(&self, path: &Type) -> Option<Type> {
+        let definitions = &self.declarations.definitions;
         match path {
-            Type::Phantom(Phantom::Variable(variable, _), _) => self.variables.get(*variable).cloned(),
-            Type::Phantom(Phantom::Field(field, _), base) => {
-                let declared =
-                    self.declarations.definitions.field_type(self.type_of(&base[0])?.referent()?, *field);
+            Type::Phantom(Phantom::Variable(variable, _), _) => {
+                self.variables.get(*variable).map(|ty| definitions.shared_value(ty).unwrap_or(ty).clone())
+            }
+            Type::Phantom(Phantom::Field(name), base) => {
+                let holder = self.type_of(&base[0])?;
+                let referent = holder.referent()?;
+                let declared = definitions.field_type(referent, definitions.field_named(referent, name)?);
                 Some(names::with_this(&declared, &base[0], &[]))
             }
             _ => None,
@@ -55,15 +65,17 @@ impl Forest<'_> {
 
     /// All that an owner is known to lie inside, itself first, each with the least number of levels between.
     pub fn ancestors(&self, owner: &Type) -> Vec<(Type, u32)> {
-        let up = |(owner, levels): &(Type, u32)| match owner.referent() {
-            Some(Referent::Param(param)) => self
-                .containments
-                .iter()
-                .find(|(contained, _)| contained == param)
-                .map(|(_, outer)| (outer.shape(), *levels)),
-            _ => Some((self.parent(owner)?, levels + 1)),
-        };
-        std::iter::successors(Some((owner.clone(), 0)), up).take(MAX_ANCESTORS).collect()
+        let mut found = vec![(owner.clone(), 0)];
+        for next in 0..MAX_ANCESTORS {
+            let Some((owner, levels)) = found.get(next).cloned() else { break };
+            if let Some(Referent::Param(param)) = owner.referent() {
+                let clauses = self.containments.iter().filter(|(contained, _)| contained == param);
+                found.extend(clauses.map(|(_, outer)| (outer.shape(), levels)));
+            } else {
+                found.extend(self.parent(&owner).map(|parent| (parent, levels + 1)));
+            }
+        }
+        found
     }
 
     pub fn top(&self, owner: &Type) -> Type {

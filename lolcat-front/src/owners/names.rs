@@ -4,14 +4,14 @@
 //! it captures nothing. A field's type names `this`. A body names its variables.
 
 use crate::syntax::ast;
-use lolcat_ir::{Body, FieldId, Local, Name, Phantom, Type, Types};
+use lolcat_ir::{Body, Local, Name, Phantom, Type, Types};
 
 pub(crate) fn phantom(leaf: Phantom) -> Type {
     Type::Phantom(leaf, Types::default())
 }
 
-pub(crate) fn field(base: Type, field: FieldId, name: &Name) -> Type {
-    Type::Phantom(Phantom::Field(field, name.clone()), [base].into())
+pub(crate) fn field(base: Type, name: &Name) -> Type {
+    Type::Phantom(Phantom::Field(name.clone()), [base].into())
 }
 
 /// What a body calls its parameters.
@@ -63,8 +63,8 @@ pub(crate) fn names_this(ty: &Type) -> bool {
 }
 
 /// A field's type, for the object called `this` whose fields in `given` were set from those paths.
-pub(crate) fn with_this(ty: &Type, this: &Type, given: &[(FieldId, Type)]) -> Type {
-    let initial = field_of_this(ty).and_then(|field| given.iter().find(|(set, _)| *set == field));
+pub(crate) fn with_this(ty: &Type, this: &Type, given: &[(Name, Type)]) -> Type {
+    let initial = field_of_this(ty).and_then(|field| given.iter().find(|(set, _)| set == field));
     match (ty, initial) {
         (_, Some((_, path))) => path.clone(),
         (Type::Phantom(Phantom::This, _), _) => this.clone(),
@@ -72,19 +72,17 @@ pub(crate) fn with_this(ty: &Type, this: &Type, given: &[(FieldId, Type)]) -> Ty
     }
 }
 
-fn field_of_this(ty: &Type) -> Option<FieldId> {
+fn field_of_this(ty: &Type) -> Option<&Name> {
     match ty {
-        Type::Phantom(Phantom::Field(field, _), base)
-            if matches!(base[0], Type::Phantom(Phantom::This, _)) =>
-        {
-            Some(*field)
+        Type::Phantom(Phantom::Field(field), base) if matches!(base[0], Type::Phantom(Phantom::This, _)) => {
+            Some(field)
         }
         _ => None,
     }
 }
 
 /// Each `f` for which the type names `this.f`.
-pub(crate) fn fields_of_this(ty: &Type) -> Vec<FieldId> {
+pub(crate) fn fields_of_this(ty: &Type) -> Vec<&Name> {
     field_of_this(ty).into_iter().chain(ty.children().flat_map(fields_of_this)).collect()
 }
 

@@ -2,8 +2,40 @@
 
 use super::forest::{Forest, Root};
 use super::names;
-use lolcat_ir::{Phantom, Referent, Type};
+use crate::Diagnostic;
+use crate::declarations::Declarations;
+use lolcat_ir::{Body, ParamId, Phantom, Referent, Span, Type};
 use rustc_hash::FxHashSet;
+
+/// The type's own arguments that must be `Sharable`.
+pub(super) fn bounded_arguments<'t>(
+    declarations: &'t Declarations,
+    ty: &'t Type,
+) -> impl Iterator<Item = (ParamId, &'t Type)> {
+    let params = match ty {
+        Type::Ref(Referent::Struct(id, _), _) => &declarations.definitions.structs[*id].params[..],
+        Type::Enum(id, _) => &declarations.definitions.enums[*id].params[..],
+        _ => &[],
+    };
+    params.iter().copied().zip(ty.children()).filter(|(param, _)| declarations.params[*param].is_sharable)
+}
+
+/// The `Sharable` bounds that the types of fields and payloads do not meet.
+pub(super) fn unmet_in_definitions(declarations: &Declarations, errors: &mut Vec<Diagnostic>) {
+    let this = names::phantom(Phantom::Variable(Body::param(0), "this".into()));
+    for (id, def) in &declarations.definitions.structs {
+        let forest = Forest::of_declaration(declarations, [declarations.self_type(id)].into_iter().collect());
+        errors.extend(
+            def.fields.values().filter_map(|field| {
+                forest.unmet_bound_in(&names::with_this(&field.ty, &this, &[]), field.span)
+            }),
+        );
+    }
+    let forest = Forest::of_declaration(declarations, Default::default());
+    for variant in declarations.definitions.enums.values().flat_map(|def| def.variants.values()) {
+        errors.extend(variant.payload.iter().find_map(|ty| forest.unmet_bound_in(ty, variant.span)));
+    }
+}
 
 impl Forest<'_> {
     /// Why the type, or the owner, is not `Sharable`, and the mend.
@@ -30,6 +62,15 @@ impl Forest<'_> {
                 None => whole.children().find_map(|child| self.unsharable(child)),
             },
         }
+    }
+
+    /// The first `Sharable` bound that a struct or an enum within the type does not meet.
+    pub(super) fn unmet_bound_in(&self, ty: &Type, span: Span) -> Option<Diagnostic> {
+        let own = bounded_arguments(self.declarations, ty).find_map(|(param, arg)| {
+            // What a function type's own parameter owns is checked where the function is called.
+            self.unsharable_error(arg, span, Some(param)).filter(|_| !names::names_outer_parameter(arg))
+        });
+        own.or_else(|| ty.children().find_map(|child| self.unmet_bound_in(child, span)))
     }
 
     fn unsharable_owner(&self, owner: &Type) -> Option<(String, String)> {

@@ -3,9 +3,9 @@
 use super::effect::Traced;
 use super::explain::Barrier;
 use super::forest::Forest;
-use super::names;
 use super::sketch::{CallSite, Sketch, Step, Target};
 use super::walk::{Summaries, Walk};
+use super::{names, sharable};
 use crate::Diagnostic;
 use crate::declarations::{Container, Declarations};
 use crate::infer::Holes;
@@ -18,6 +18,8 @@ use std::collections::VecDeque;
 /// Recursion can lengthen paths and deepen structural guards without end. Once a function's effects
 /// have grown this many times, longer paths are widened and deeper guards dropped, so the search ends.
 const PATIENCE: usize = 6;
+/// Paths multiply where a function visits several children, so their number is a reason to widen too.
+const MOST_LONG_PATHS: usize = 100;
 const SETTLED_PATH_FIELDS: usize = 1;
 const SETTLED_GUARD_DEPTH: u32 = 6;
 
@@ -51,6 +53,8 @@ pub(crate) fn check(
         implementations
             .flat_map(|(&(method, implementor), chosen)| solver.conformance(method, implementor, chosen)),
     );
+
+    sharable::unmet_in_definitions(declarations, errors);
 
     let mut listed = SecondaryMap::new();
     for (function, result) in solver.results.iter_mut() {
@@ -113,7 +117,8 @@ impl Solver<'_> {
     fn visit(&mut self, function: FuncId, Unit { variables, holes, sketch, pristine }: &Unit) -> bool {
         let (declarations, info) = (self.declarations, &self.declarations.functions[function]);
         let is_export = info.syntax.linkage == Linkage::Export;
-        if sketch.steps.is_empty() && !is_export {
+        let is_bounded = |ty: &Type| sharable::bounded_arguments(declarations, ty).next().is_some();
+        if sketch.steps.is_empty() && !is_export && !info.signature.types().any(|ty| ty.any(&is_bounded)) {
             return false;
         }
         let params = names::of_parameters(&info.syntax.params);
@@ -136,13 +141,17 @@ impl Solver<'_> {
             Walk { forest: &forest, holes, pristine, summaries: &self.summaries, errors: Vec::new() };
         let outcome = &mut self.results[function];
 
-        let is_settling = outcome.growths >= PATIENCE;
+        let effects = walk.steps(&sketch.steps);
+        let is_long =
+            |base: &&Type| names::start_of(base).is_some_and(|(_, fields)| fields > SETTLED_PATH_FIELDS);
+        let long_paths: FxHashSet<&Type> =
+            effects.iter().map(|traced| &traced.effect.base).filter(is_long).collect();
+        let is_settling = outcome.growths >= PATIENCE || long_paths.len() > MOST_LONG_PATHS;
         let leaves = |owner: &Type| {
             names::start_of(owner).is_some_and(|(variable, fields)| {
                 variable >= Body::param(params.len()) || is_settling && fields > SETTLED_PATH_FIELDS
             })
         };
-        let effects = walk.steps(&sketch.steps);
         let mut effects = walk.widen(effects, &leaves);
         for traced in effects.iter_mut().filter(|_| is_settling) {
             traced.effect.guards.retain(|guard| guard.depth.is_none_or(|depth| depth <= SETTLED_GUARD_DEPTH));
@@ -156,12 +165,12 @@ impl Solver<'_> {
         if is_export || declarations.main == Some(function) || info.syntax.is_test {
             walk.require_local(&effects, if is_export { Barrier::Export } else { Barrier::Start });
         }
-        if is_export {
-            let spans = info.syntax.params.iter().map(|param| param.name.span).chain([info.syntax.name.span]);
-            info.signature
-                .types()
-                .zip(spans)
-                .for_each(|(ty, span)| walk.require_sharable(&names::open(ty, &params), span, None));
+        let spans = info.syntax.params.iter().map(|param| param.name.span).chain([info.syntax.name.span]);
+        for (ty, span) in info.signature.types().map(|ty| names::open(ty, &params)).zip(spans) {
+            walk.errors.extend(forest.unmet_bound_in(&ty, span));
+            if is_export {
+                walk.require_sharable(&ty, span, None);
+            }
         }
 
         let is_new = |traced: &Traced| {
@@ -213,11 +222,8 @@ impl Solver<'_> {
                 _ => None,
             };
         let forest = Forest {
-            declarations,
-            variables: required.signature.params.iter().map(in_struct).collect(),
-            created: EntitySet::new(),
-            fresh: FxHashSet::default(),
             containments: required.containments.iter().filter_map(contained).collect(),
+            ..Forest::of_declaration(declarations, required.signature.params.iter().map(in_struct).collect())
         };
         let allowed = required.signature.effects.iter().map(in_struct).collect();
         let target = Target::Function(chosen.function, [chosen.type_args.clone(), own].concat());

@@ -209,6 +209,10 @@ impl Walk<'_> {
             !ours.same_shape(theirs) && declarations.erase(ours).same_shape(&declarations.erase(theirs))
         };
         for (&param, arg) in params.iter().zip(args) {
+            // A trait's method is called with no look at the bounds of the struct that has it.
+            if !declarations.params[param].bounds.is_empty() {
+                self.errors.extend(self.forest.unmet_bound_in(arg, span));
+            }
             for bound in &declarations.params[param].bounds {
                 let (wanted, had) = (
                     declarations.substitute_in(bound, params, args),

@@ -32,7 +32,11 @@ impl Checker<'_> {
             }
             ContendedKind::Swap { old, new, consumes } => {
                 self.require_comparable(&target, *old);
+                let errors = self.errors.len();
                 *consumes = self.install(&target, *new);
+                if self.errors.len() > errors {
+                    self.suggest_unlink(*old, *new);
+                }
                 (consumes.then_some(*new), Some((*old, self.made(target.ty.clone(), Origin::Won))))
             }
             ContendedKind::Try { value, consumes } => {
@@ -65,13 +69,13 @@ impl Checker<'_> {
         if let Some(installed) = op.installed {
             self.define(installed, self.made(target.ty.alias(), Origin::Other));
         }
-        for &(field, variable) in &op.takes {
-            let ty = if teaches_stability {
-                self.definitions().field_type(&target.referent, field)
+        for take in &mut op.takes {
+            take.ty = if teaches_stability {
+                self.definitions().field_type(&target.referent, take.field)
             } else {
-                self.residual(&target, field)
+                self.residual(&target, take.field)
             };
-            self.define(variable, self.made(ty, Origin::Won));
+            self.define(take.local, self.made(take.ty.clone(), Origin::Won));
         }
         [self.state.clone(), failure]
     }
@@ -134,6 +138,28 @@ impl Checker<'_> {
         let value = self.get(value);
         self.require_flow(&value, &target.ty, Destination::Slot(target));
         self.definitions().is_linear(&target.ty) || value.ty().rights().is_some_and(|rights| rights.pristine)
+    }
+
+    /// Mends the last error, if it comes of reading `old.g` into a variable, as one would for a bare
+    /// compare-and-swap.
+    fn suggest_unlink(&mut self, old: Local, new: Local) {
+        let (Some(name), story) = (&self.locals[old].name, self.binding(new).story) else { return };
+        let read = self.declarations.text(story.made_at);
+        let field = read.strip_prefix(&**name).and_then(|rest| rest.strip_prefix('.'));
+        let is_one_step = field.is_some_and(|field| !field.contains(['.', '[', '(']));
+        let is_shared_read = matches!(story.origin, Origin::SharedField(_) | Origin::Speculation(_));
+        if is_one_step
+            && is_shared_read
+            && let Some(error) = self.errors.pop()
+        {
+            let operand = error.primary.span;
+            self.errors.push(
+                error
+                    .note("the operands' spelling says what a `CAT` transfers; with a plain variable it is a swap, which needs an owner")
+                    .help(format!("to unlink `{name}`, write `{read}` in the `CAT` itself"))
+                    .fix(operand, read),
+            );
+        }
     }
 
     /// `CAT(e.f, y.g, y)`: what the target owned moves into `y.g`, and `y` moves into the target.

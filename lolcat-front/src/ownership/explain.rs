@@ -227,7 +227,7 @@ impl<'a> Checker<'a> {
                 error.help(format!("`{source}` is open to every thread, so it keeps what it owns; a `CAT` that moves it into a field with `|| {field}` hands that over: `if CAT(…) => {field} {{ … }}`"))
             }
             Origin::SharedField(_) => error.help(format!("`{source}` is open to every thread, so it keeps what it owns; to move that out or reach into it, make it `var`")),
-            Origin::Matched => error.help("to move the parts out with all their rights, write `match consume …`"),
+            Origin::Matched => error.help("to move the parts out with all their rights, `match consume …` a variable or a `var` field that you own"),
             Origin::Parameter if source == "this" => error.help("take the receiver as `read this`, `borrow this` or `consume this`"),
             Origin::Parameter => error.help(format!("give the parameter a type that owns {thing}, or lend it with `borrow` or `read`")),
             Origin::Unlocked => error.here(format!("`{name}` is `shared` here, and reaches no `var` field")).help(format!("put this inside `lock {name} {{ … }}`, or `lock read {name} {{ … }}`")),

@@ -51,7 +51,7 @@ impl Checker<'_> {
     pub(super) fn observe_outcomes(&mut self, before: Option<State>, outcomes: &[State; 2], op: &Contended) {
         let (Some(before), [success, failure]) = (before, outcomes) else { return };
         self.observe_changes(&before, [success, failure], None);
-        for bound in op.takes.iter().map(|&(_, variable)| variable).chain(op.installed) {
+        for bound in op.takes.iter().map(|take| take.local).chain(op.installed) {
             self.observe_value(success, bound);
         }
     }

@@ -137,7 +137,16 @@ impl Checker<'_> {
             return self.made(slot.ty.shape(), Origin::Refused);
         }
         match slot.modifier {
-            Modifier::Var => self.require_owned(slot, access == Access::Move),
+            Modifier::Var => {
+                self.require_owned(slot, access == Access::Move);
+                // That it has no alias either would be a second error.
+                if access == Access::Alias
+                    && !slot.allows(|rights| rights.owns(slot.field))
+                    && self.part_without_alias(&slot.ty).is_some()
+                {
+                    return self.made(Type::ERROR, Origin::Other);
+                }
+            }
             Modifier::Guarded => self.guarded.push((slot.base.span, slot.is_pristine())),
             Modifier::Claim(_) if (is_linear || access == Access::Move) && !slot.is_pristine() => {
                 self.errors.push(self.claimed(slot));

@@ -2,10 +2,12 @@
 //!
 //! Unreachable code and unused variables are noticed by `infer`, which knows them first.
 
+mod creation;
 mod imports;
 mod retries;
 mod waste;
 
+pub(crate) use creation::bypassed_creation;
 pub(crate) use imports::unused_imports;
 
 use crate::Diagnostic;

@@ -18,7 +18,7 @@ pub(super) fn wasted_values(declarations: &Declarations, body: &Body, unused: &[
         );
     }
 
-    let residuals = contended(body).flat_map(|(op, _)| &op.takes).map(|&(_, variable)| variable);
+    let residuals = contended(body).flat_map(|(op, _)| &op.takes).map(|take| take.local);
     let dropped = residuals
         .filter(|&variable| unused.binary_search(&variable).is_ok())
         .map(|variable| (variable, body.locals[variable].span));

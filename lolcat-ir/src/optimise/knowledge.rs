@@ -211,10 +211,11 @@ impl<'a> Knowledge<'a> {
     /// What a plain field or element holds now.
     fn contents(&mut self, state: &mut State, body: &Body, place: &Place) -> Option<Expression> {
         let version = self.version(state, Family::at(self.definitions, body, place)?);
-        let base = self.value_of(state, place.base());
-        Some(match *place {
+        let (base, field) = (self.value_of(state, place.base()), place.field()?);
+        // Nulls of all types are one value, but what they would hold is not.
+        (!matches!(self.values[base], Expression::Null)).then(|| match *place {
             Place::Element(_, index) => Expression::Element(base, self.value_of(state, index), version),
-            _ => Expression::Field(base, place.field()?, version),
+            _ => Expression::Field(base, field, version),
         })
     }
 

@@ -320,7 +320,9 @@ impl<'a> BodyParser<'a> {
             let ty =
                 holder.referent().map_or(Type::ERROR, |referent| definitions.field_type(referent, field));
             cursor.expect("as")?;
-            op.takes.push((field, self.define(Self::local_token(cursor)?, &ty)));
+            let token = Self::local_token(cursor)?;
+            let ty = if cursor.eat(":") { parse_type(cursor, Some(self.scope))? } else { ty };
+            op.takes.push(crate::Take { field, local: self.define(token, &ty), ty });
         }
         Ok(())
     }

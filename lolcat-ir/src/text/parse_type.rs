@@ -10,7 +10,7 @@ use rustc_hash::FxHashMap;
 use std::sync::Arc;
 
 /// How deep a type may nest, which bounds the parser's recursion.
-const DEEPEST_TYPE: u32 = 512;
+const DEEPEST_TYPE: u32 = 128;
 
 pub const MODIFIERS: Words<Modifier> = &[
     ("var", Modifier::Var),

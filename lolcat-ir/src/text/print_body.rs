@@ -243,10 +243,16 @@ impl<'a> BodyPrinter<'a> {
             return installed;
         }
         let holder = self.items.program.definitions.taken_from(self.body, op).unwrap_or(Type::ERROR);
-        let takes = op
-            .takes
-            .iter()
-            .map(|&(field, local)| format!("{} as {}", self.field(&holder, field), self.local(local)));
+        let takes = op.takes.iter().map(|take| {
+            let declared =
+                self.items.program.definitions.place_type(&holder, &Place::Field(take.local, take.field));
+            let ty = if declared.as_ref() == Some(&take.ty) {
+                String::new()
+            } else {
+                format!(" : {}", self.items.ty(&take.ty))
+            };
+            format!("{} as {}{ty}", self.field(&holder, take.field), self.local(take.local))
+        });
         format!("{installed} => {}", list(", ", takes))
     }
 }

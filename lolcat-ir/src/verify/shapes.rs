@@ -322,7 +322,7 @@ impl Shapes<'_> {
             _ => return Err("this operation binds no such thing".into()),
         };
         op.installed.iter().try_for_each(|&installed| self.expect(installed, target))?;
-        for &(field, local) in &op.takes {
+        for &crate::Take { field, local, .. } in &op.takes {
             let takable = self.field_for(holder, field, local)? == Some(modifier);
             ensure!(
                 takable,

@@ -75,6 +75,9 @@ crate::twins::twins! { lolcat_ir::verify;
     a_scoped_value_is_not_unlinked: "scoped", "def f(%p : Pile, %t : «borrow¦» Node) : void {
         unlink %p.top, %t, %t.below then yes else no END }";
 
+    a_linear_claim_is_moved: "must be moved", "def f(%e : Entry) : void { fix %e.next => item as %j : Job «| cost¦» then won else lost
+        won: trap panic
+        lost: trap panic }";
     a_claimed_field_is_out_of_reach: "not pristine", "def f(%e : «¦pristine» Entry) : void { %g : glance Job = glance %e.item; trap panic }";
     a_claimed_copy_is_read_but_not_moved: "not pristine", "def f(%e : Entry) : int { %k : int = «move¦alias» %e.key; return %k }";
     a_claimed_field_is_written_while_pristine: "pristine", "def f(%e : pristine Entry, %j : Job) : void { «store¦init» %e.item = %j; trap panic }";

@@ -16,6 +16,7 @@ const ABANDONED: u8 = 141;
 #[derive(clap::Args)]
 #[command(after_help = "Examples:\n  lolcat test queue.lolcat\n  lolcat test std --filter stack")]
 pub struct Test {
+    /// Files, or folders to search for them
     #[arg(value_name = "FILE|DIR", required = true)]
     paths: Vec<PathBuf>,
     /// Run only the tests whose names contain this text

@@ -29,7 +29,9 @@ impl Parser<'_> {
                     ends_in_value = self.previous().kind != Kind::Semicolon;
                 }
                 Err(_) => self.recover(start, |parser| {
-                    parser.previous().kind == Kind::Semicolon || parser.at(Kind::Let)
+                    let before = parser.previous().kind;
+                    before == Kind::Semicolon
+                        || parser.at(Kind::Let) && !matches!(before, Kind::If | Kind::While)
                 }),
             }
         }

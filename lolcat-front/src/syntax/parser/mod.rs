@@ -6,6 +6,7 @@
 mod control;
 mod effects;
 mod expressions;
+mod habits;
 mod items;
 mod patterns;
 mod types;
@@ -161,7 +162,10 @@ impl<'a> Parser<'a> {
         Diagnostic::new(Code::Syntax, self.span(), format!("expected {expected}, found {found}"))
     }
 
-    fn fail(&mut self, error: Diagnostic) -> Failed {
+    fn fail(&mut self, mut error: Diagnostic) -> Failed {
+        if let Some(mend) = self.habit().filter(|_| error.fix.is_none()) {
+            (error.notes, error.help) = (Vec::new(), Some(mend.into()));
+        }
         self.failures += 1;
         let follows_bad_text = self.at(Kind::Invalid) || self.previous().kind == Kind::Invalid;
         if self.reported_at != Some(self.position) && !follows_bad_text {

@@ -3,7 +3,7 @@
 use super::{Parsed, Parser};
 use crate::syntax::ast::*;
 use crate::syntax::token::{Kind, Role};
-use lolcat_ir::Loan;
+use lolcat_ir::{Loan, Span};
 
 /// Type arguments in an expression are looked for no deeper than this, which keeps a long list of
 /// comparisons from being scanned once for each.
@@ -60,6 +60,17 @@ impl Parser<'_> {
             let mut components = self.list(Kind::RightParen, Self::ty)?;
             if components.len() == 1 { components.remove(0).kind } else { TypeKind::Tuple(components) }
         } else if self.eat(Kind::LeftBracket) {
+            if self.at(Kind::Name)
+                && self.token(1).kind == Kind::RightBracket
+                && !matches!(self.word(0), "val" | "spec")
+            {
+                let gap = Span { end: self.span().start, ..self.span() };
+                let error =
+                    self.expectation("`var`, `val` or `spec`").note("an array's elements behave like fields");
+                return Err(
+                    self.fail(error.help("for an array with one owner, write `var`").fix(gap, "var "))
+                );
+            }
             let modifier = self.modifier()?;
             let element = self.ty()?;
             self.expect(Kind::RightBracket, "`]`")?;

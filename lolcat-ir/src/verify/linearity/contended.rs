@@ -5,7 +5,9 @@ use super::lattice::{self, Relation, ZERO};
 use super::places::Object;
 use super::state::State;
 use super::{Checker, Derived};
-use crate::{Contended, ContendedKind, FieldId, FieldSet, Loan, Local, Modifier, Place, Rights, Type};
+use crate::{
+    Contended, ContendedKind, FieldId, FieldSet, Loan, Local, Modifier, Place, Referent, Rights, Take, Type,
+};
 
 impl Checker<'_> {
     /// The states after success and after failure.
@@ -124,24 +126,32 @@ impl Checker<'_> {
             .map_err(|misfit| self.misfit(what, from, to, misfit))
     }
 
-    fn take_residuals(&mut self, target: &Type, takes: &[(FieldId, Local)]) -> Derived {
+    fn take_residuals(&mut self, target: &Type, takes: &[Take]) -> Derived {
         let Type::Ref(referent, Some(rights)) = target else { return Ok(()) };
-        for &(field, local) in takes {
-            let name = self.definitions.field_name(referent, field);
-            ensure!(rights.strong.contains(field), "the target's type has no `|| {name}`");
-            self.assign(local, self.definitions.field_type(referent, field).into());
+        for take in takes {
+            let name = self.definitions.field_name(referent, take.field);
+            ensure!(rights.strong.contains(take.field), "the target's type has no `|| {name}`");
+            self.take(referent, take)?;
         }
         Ok(())
     }
 
-    fn claim(&mut self, base: Local, holder: &Object, takes: &[(FieldId, Local)]) -> Derived {
+    fn take(&mut self, holder: &Referent, take: &Take) -> Derived {
+        let ty = self.definitions.field_type(holder, take.field);
+        ensure!(
+            self.definitions.is_linear(&ty) == self.definitions.is_linear(&take.ty),
+            "`{}` must be moved if it is linear, and copied if it is not",
+            self.definitions.field_name(holder, take.field)
+        );
+        self.assign(take.local, ty.into());
+        Ok(())
+    }
+
+    fn claim(&mut self, base: Local, holder: &Object, takes: &[Take]) -> Derived {
         if !takes.is_empty() {
             self.state.expose_claims(self.value(base)?.path(base).root);
         }
-        for &(field, local) in takes {
-            self.assign(local, self.definitions.field_type(&holder.referent, field).into());
-        }
-        Ok(())
+        takes.iter().try_for_each(|take| self.take(&holder.referent, take))
     }
 }
 
