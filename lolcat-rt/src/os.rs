@@ -43,6 +43,18 @@ pub(crate) unsafe fn load_word(address: usize, order: Ordering) -> usize {
     unsafe { AtomicUsize::from_ptr(address as *mut usize).load(order) }
 }
 
+/// Starts to bring the address into the cache.
+#[inline]
+pub(crate) fn prefetch(address: usize) {
+    // SAFETY: a prefetch is a hint, which faults at no address.
+    unsafe {
+        #[cfg(target_arch = "x86_64")]
+        std::arch::asm!("prefetcht0 [{}]", in(reg) address, options(nostack, preserves_flags, readonly));
+        #[cfg(target_arch = "aarch64")]
+        std::arch::asm!("prfm pldl1keep, [{}]", in(reg) address, options(nostack, preserves_flags, readonly));
+    }
+}
+
 pub(crate) fn cpus() -> usize {
     static CPUS: LazyLock<usize> =
         LazyLock::new(|| std::thread::available_parallelism().map_or(1, usize::from));

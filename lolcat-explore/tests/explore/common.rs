@@ -21,8 +21,8 @@ pub struct Source<'a> {
     pub is_unchecked: bool,
     /// Where modules other than the library's are.
     pub folder: PathBuf,
-    /// In a module of the library, a text and what replaces it.
-    pub patch: Option<(&'a str, &'a str, &'a str)>,
+    /// Each is a module of the library, a text in it, and what replaces that.
+    pub patches: Vec<(&'a str, &'a str, &'a str)>,
 }
 
 impl Loader for Source<'_> {
@@ -30,7 +30,7 @@ impl Loader for Source<'_> {
         let name = module.join("/") + ".lolcat";
         let folder = if module[0] == "std" { repository() } else { &self.folder };
         let mut text = std::fs::read_to_string(folder.join(&name)).map_err(|error| error.to_string())?;
-        if let Some((_, old, new)) = self.patch.filter(|&(patched, ..)| module == ["std", patched]) {
+        for (_, old, new) in self.patches.iter().filter(|&&(patched, ..)| module == ["std", patched]) {
             assert!(text.contains(old), "{name} no longer has `{old}`");
             text = text.replacen(old, new, 1);
         }

@@ -87,8 +87,12 @@ fn every_case_that_breaks_only_rules_of_ownership_can_be_explored() {
     let mut explored = 0;
     for (path, text) in cases(&["reject"]) {
         let text = if text.contains("def main") { text } else { text + "\ndef main() {}" };
-        let source =
-            Source { text: &text, is_unchecked: true, folder: path.parent().unwrap().into(), patch: None };
+        let source = Source {
+            text: &text,
+            is_unchecked: true,
+            folder: path.parent().unwrap().into(),
+            patches: Vec::new(),
+        };
         if let Ok(program) = source.try_compile() {
             println!("{}", path.display());
             let options = Options { time_limit: Some(Duration::from_millis(100)), ..with_invariants() };

@@ -35,6 +35,8 @@ struct Structure {
     setups: &'static [&'static str],
     alphabet: &'static [&'static str],
     ending: &'static str,
+    /// Changes to its constants, so that a few keys reach all of its code.
+    shrinking: &'static [(&'static str, &'static str)],
 }
 
 fn sequence(module: &'static str, name: &str, setups: &'static [&'static str]) -> Structure {
@@ -54,6 +56,7 @@ fn sequence(module: &'static str, name: &str, setups: &'static [&'static str]) -
         setups,
         alphabet: &["+0", "-0", "?0"],
         ending: "-0-0-0-0-0-0",
+        shrinking: &[],
     }
 }
 
@@ -69,6 +72,7 @@ fn map(module: &'static str, name: &str, setups: &'static [&'static str]) -> Str
         setups,
         alphabet: &["+4", "-4", "+8", "-8", "?4", "?8"],
         ending: "?1-4-8",
+        shrinking: &[],
     }
 }
 
@@ -82,8 +86,9 @@ impl Structure {
         let text = filled.fold(format!("import std.{};\n{DRIVER}", self.module), |text, (hole, code)| {
             text.replace(hole, code)
         });
-        Source { text: &text, patch: fault.map(|(old, new)| (self.module, old, new)), ..Source::default() }
-            .compile()
+        let patches =
+            self.shrinking.iter().copied().chain(fault).map(|(old, new)| (self.module, old, new)).collect();
+        Source { text: &text, patches, ..Source::default() }.compile()
     }
 
     /// Every way to give two operations to each of two threads, and some ways for three. Where there are
@@ -197,12 +202,26 @@ fn lazymap() {
 
 #[test]
 fn skipmap() {
-    // The second setup is one short of an index, and the third has one.
-    let list = map("skipmap", "SkipMap", &["", "+1+2+9", "+1+2+4+8+9"]);
+    // The second setup is one short of a guide.
+    let list = map("skipmap", "SkipMap", &["", "+1+2+9"]);
     list.check((
         "if !CAT(before.next, node, node.next) { before = this.tidy(key); }",
         "before = this.tidy(key);",
     ));
+}
+
+#[test]
+fn skipmap_with_towers() {
+    let list = Structure {
+        shrinking: &[
+            ("CROWD : int = 4", "CROWD : int = 2"),
+            ("SPAN : int = 48", "SPAN : int = 2"),
+            ("STRIDE : int = 4", "STRIDE : int = 1"),
+        ],
+        // The first setup is one short of a tower. In the second, 4 has one, and 8 is in its guide.
+        ..map("skipmap", "SkipMap", &["+1+5", "+1+4+8+9"])
+    };
+    list.check(("if start.isRemoved() { this.tidy(key) } else { start }", "start"));
 }
 
 #[test]
@@ -233,6 +252,7 @@ fn spinlock() {
         setups: &[""],
         alphabet: &["+0", "-0"],
         ending: "-0",
+        shrinking: &[],
     };
     lock.check(("if cell != null && CAT(", "if CAT("));
     let options = Options {

@@ -131,7 +131,9 @@ impl Mutator {
     fn claim_blocks(&mut self, class: u32, count: usize) -> Option<usize> {
         let blocks = &self.heap().blocks;
         let index = blocks.claim(count)?;
-        // Relaxed: setting the state publishes it.
+        // The page of its marks is faulted in now, since tracing would meet dozens of such faults in one slice.
+        // Relaxed, for both: setting the state publishes them.
+        blocks.marks_of(index)[0].store(0, Relaxed);
         blocks.get(index).span.store(count as u32, Relaxed);
         blocks.get(index).set(State { usage: Use::Owned, class, stamp: self.view.finished_cycle() });
         Some(index)

@@ -8,11 +8,14 @@ use super::{Heap, colour, verify};
 use crate::abi::MARK_BIT;
 use crate::mutator::Mutator;
 use crate::seat::Seat;
-use crate::stack;
+use crate::{os, stack};
 use std::sync::atomic::Ordering::{Relaxed, Release};
 
 /// A long array is traced this much at a time, so that slices stay short and packets few.
 const ARRAY_STEP_BYTES: usize = 1024;
+
+/// So many grey objects are fetched side by side, so that their cache misses overlap.
+const BATCH: usize = 16;
 
 /// About what scanning one frame costs, in bytes traced.
 const FRAME_COST: usize = 32;
@@ -116,24 +119,7 @@ impl Mutator {
         while work < quota
             && let Some(mut packet) = heap.packets.take_grey()
         {
-            let mut live = 0;
-            let mut last_block = None;
-            while work < quota
-                && let Some(grey) = packet.pop()
-            {
-                // Neighbours in a structure are mostly neighbours in memory, and finding a class takes
-                // a chain of loads.
-                let index = heap.blocks.index(grey.object);
-                let class = match last_block {
-                    Some((last, class)) if last == index => class,
-                    _ => heap.classes.get(heap.blocks.get(index).state().class),
-                };
-                last_block = Some((index, class));
-                let (cost, bytes) = heap.scan(&mut packet, grey, class, colour);
-                work += cost;
-                live += bytes;
-            }
-            heap.pace.note_traced(live);
+            work += heap.trace_packet(&mut packet, quota - work, colour);
             heap.put_packet(packet);
         }
         work
@@ -180,16 +166,48 @@ impl Heap {
         self.packets.put(std::mem::replace(packet, newer));
     }
 
-    /// Shades what an object, or a stretch of an array, points to. Gives the cost, and the bytes that it
-    /// found live.
-    #[inline]
+    /// Traces until the packet is empty or the quota is met, and gives the cost.
+    fn trace_packet(&self, packet: &mut Packet, quota: usize, colour: u8) -> usize {
+        let (mut work, mut live) = (0, 0);
+        let mut last: Option<(usize, &Class)> = None;
+        let mut batch = [Grey::default(); BATCH];
+        while work < quota
+            && let Some(grey) = packet.pop()
+        {
+            // Neighbours in a structure are often neighbours in memory. Then one is as good as fetched, and
+            // has the class of the last, which takes a chain of loads to find.
+            if let Some((block, class)) = last
+                && block == self.blocks.index(grey.object)
+            {
+                work += self.scan(packet, grey, class, colour, &mut live);
+                continue;
+            }
+            batch[0] = grey;
+            let count = 1 + packet.pop_into(&mut batch[1..]);
+            batch[..count].iter().for_each(|grey| os::prefetch(grey.object));
+            // The newest comes last, so that the search goes on from it.
+            for &grey in batch[..count].iter().rev() {
+                let block = self.blocks.index(grey.object);
+                let class = self.classes.get(self.blocks.get(block).state().class);
+                last = Some((block, class));
+                work += self.scan(packet, grey, class, colour, &mut live);
+            }
+        }
+        self.pace.note_traced(live);
+        work
+    }
+
+    /// Shades what an object, or a stretch of an array, points to. Gives the cost, and counts the
+    /// object as `live`.
+    #[inline(always)]
     fn scan(
         &self,
         packet: &mut Packet,
         Grey { object, from }: Grey,
         class: &Class,
         colour: u8,
-    ) -> (usize, usize) {
+        live: &mut usize,
+    ) -> usize {
         if self.stress {
             verify::allocated(self, object);
         }
@@ -218,6 +236,7 @@ impl Heap {
             // Relaxed: reading the state acquired it.
             true => self.blocks.containing(object).span.load(Relaxed) as usize * BLOCK_BYTES,
         };
-        (cost, if from == 0 { bytes } else { 0 })
+        *live += if from == 0 { bytes } else { 0 };
+        cost
     }
 }

@@ -8,7 +8,7 @@ use std::sync::atomic::{AtomicU32, AtomicU64, AtomicUsize};
 const CAPACITY: usize = 255;
 
 /// An object that is marked, and whose elements from `from` on are yet to be traced.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, Default)]
 pub(super) struct Grey {
     pub object: usize,
     pub from: usize,
@@ -51,6 +51,12 @@ impl Packet {
     pub(super) fn pop(&mut self) -> Option<Grey> {
         self.contents.len = self.contents.len.checked_sub(1)?;
         Some(self.contents.entries[self.contents.len])
+    }
+
+    /// Moves the newest to the start of `batch`, and gives their number.
+    #[inline]
+    pub(super) fn pop_into(&mut self, batch: &mut [Grey]) -> usize {
+        batch.iter_mut().map_while(|slot| self.pop().map(|grey| *slot = grey)).count()
     }
 
     /// Moves the newer half to an empty packet, which then has both work and room.

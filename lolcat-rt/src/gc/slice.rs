@@ -9,7 +9,7 @@ use std::sync::atomic::Ordering::Relaxed;
 use std::time::{Duration, Instant};
 
 /// A slice starts no new step after this long.
-const SLICE: Duration = Duration::from_micros(400);
+const SLICE: Duration = Duration::from_micros(300);
 
 /// Tracing looks at the clock after this many bytes.
 const TRACING_STEP: usize = 16 << 10;
@@ -82,8 +82,8 @@ impl Mutator {
 
     fn work(&mut self, mut quota: usize, mut begin_cycle: bool) -> Outcome {
         let heap = self.heap();
-        let mut deadline = None;
-        let mut has_time = || Instant::now() < *deadline.get_or_insert_with(|| Instant::now() + SLICE);
+        let deadline = Instant::now() + SLICE;
+        let has_time = || Instant::now() < deadline;
         loop {
             self.poll();
             match self.view.phase() {
@@ -110,7 +110,7 @@ impl Mutator {
                     }
                 },
             }
-            match self.advance(&mut has_time) {
+            match self.advance(has_time) {
                 Some(round) => self.announce(round),
                 None if self.protocol().round() != self.view => {}
                 None if heap.packets.has_grey() && self.view.phase() == Phase::Mark => continue,
