@@ -39,13 +39,17 @@ pub struct Production {
 
 pub type Grammar = HashMap<Word, Vec<Production>>;
 
+/// Seeds that are this far apart use the same grammar.
+pub const GRAMMAR_COUNT: usize = 5;
+
 /// Seeds take these in turn.
-pub static GRAMMARS: LazyLock<[Grammar; 4]> = LazyLock::new(|| {
+pub static GRAMMARS: LazyLock<[Grammar; GRAMMAR_COUNT]> = LazyLock::new(|| {
     [
         include_str!("../grammars/lock_free.grammar"),
         include_str!("../grammars/capabilities.grammar"),
         include_str!("../grammars/guarded.grammar"),
         include_str!("../grammars/sequential.grammar"),
+        include_str!("../grammars/generic.grammar"),
     ]
     .map(parse)
 });

@@ -18,6 +18,7 @@ mod judge;
 mod native;
 mod repair;
 
+pub use grammar::GRAMMAR_COUNT;
 pub use judge::{Finding, Tally, Trial, Wrong};
 
 /// A program that the checker accepts. A seed gives the same one for as long as the checker is the same.

@@ -1,7 +1,7 @@
 //! A short trial, and the proof that it can fail.
 
 use lolcat_front::Code;
-use lolcat_trial::{Tally, Trial, generate};
+use lolcat_trial::{GRAMMAR_COUNT, Tally, Trial, generate};
 
 #[test]
 fn accepted_programs_keep_the_invariants() {
@@ -35,6 +35,8 @@ fn every_construct_survives_the_checker() {
         "sync ",
         "AnyLock, counter",
         ":: o+",
+        ".trade(",
+        "= twice(",
     ];
     for construct in constructs {
         assert!(programs.contains(construct), "no program has `{construct}`");
@@ -43,7 +45,10 @@ fn every_construct_survives_the_checker() {
 
 #[test]
 fn a_seed_always_gives_the_same_program() {
-    assert!((0..8).all(|seed| generate(seed) == generate(seed) && generate(seed) != generate(seed + 4)));
+    assert!(
+        (0..8).all(|seed| generate(seed) == generate(seed)
+            && generate(seed) != generate(seed + GRAMMAR_COUNT as u64))
+    );
 }
 
 /// Each rule has a seed that is known to show its absence. A change to the checker or to a grammar may
@@ -51,7 +56,8 @@ fn a_seed_always_gives_the_same_program() {
 fn each_is_missed(rules: &[(Code, u64)]) {
     for &(code, start) in rules {
         let (trial, mut tally) = (Trial { waived: Some(code), lolcat: None }, Tally::default());
-        let finding = (start..).step_by(4).take(2000).find_map(|seed| trial.run(seed, &mut tally));
+        let finding =
+            (start..).step_by(GRAMMAR_COUNT).take(2000).find_map(|seed| trial.run(seed, &mut tally));
         let finding = finding.unwrap_or_else(|| panic!("nothing goes wrong without {code:?}: {tally}"));
         assert!(trial.convicts(&finding), "without {code:?}: {finding}");
     }
@@ -60,30 +66,35 @@ fn each_is_missed(rules: &[(Code, u64)]) {
 #[test]
 fn the_rules_of_ownership_and_lending_are_missed() {
     each_is_missed(&[
-        (Code::NotOwned, 28),
-        (Code::FlowOwnership, 8),
-        (Code::FlowPristine, 16),
+        (Code::NotOwned, 30),
+        (Code::FlowOwnership, 5),
+        (Code::FlowPristine, 65),
         (Code::AliasOfTentative, 40),
         (Code::WriteNeedsPristine, 0),
-        (Code::TargetState, 160),
-        (Code::LinkNeedsPristine, 24),
+        (Code::TargetState, 10),
+        (Code::LinkNeedsPristine, 25),
         (Code::UnlinkNeedsStable, 40),
-        (Code::Claimed, 256),
-        (Code::ScopedEscape, 5),
-        (Code::ReadOnly, 25),
-        (Code::BorrowCopied, 57),
+        (Code::Claimed, 955),
+        (Code::ScopedEscape, 66),
+        (Code::ReadOnly, 26),
+        (Code::BorrowCopied, 221),
     ]);
+}
+
+#[test]
+fn the_rules_are_missed_in_generic_code_too() {
+    each_is_missed(&[(Code::NotOwned, 184), (Code::Claimed, 9), (Code::BorrowCopied, 484)]);
 }
 
 #[test]
 fn the_rules_of_tasks_and_locks_are_missed() {
     each_is_missed(&[
-        (Code::ParConflict, 13),
-        (Code::DeadAfterUpgrade, 49),
-        (Code::Unguarded, 10),
-        (Code::NotSharable, 126),
-        (Code::EffectConflict, 18),
-        (Code::UndeclaredEffect, 22),
+        (Code::ParConflict, 26),
+        (Code::DeadAfterUpgrade, 76),
+        (Code::Unguarded, 2),
+        (Code::NotSharable, 17),
+        (Code::EffectConflict, 7),
+        (Code::UndeclaredEffect, 182),
     ]);
 }
 
@@ -91,7 +102,7 @@ fn the_rules_of_tasks_and_locks_are_missed() {
 fn a_finding_shrinks_and_stays_a_finding() {
     let (trial, mut tally) = (Trial { waived: Some(Code::ParConflict), lolcat: None }, Tally::default());
     let found = |seed| Some((seed, trial.run(seed, &mut tally)?));
-    let (seed, whole) = (1..400).step_by(4).find_map(found).unwrap();
+    let (seed, whole) = (1..400).step_by(GRAMMAR_COUNT).find_map(found).unwrap();
     let shrunk = trial.run_and_shrink(seed, &mut tally).unwrap();
     assert!(shrunk.source.len() < whole.source.len() && trial.convicts(&shrunk), "{shrunk}");
 }
