@@ -17,7 +17,7 @@
 //! | `values` | calls, new objects, tuples and variants |
 //! | `tasks` | `par`, `share` and `lock` |
 //! | `type_arguments` | the restrictions of inferred type arguments |
-//! | `explain` | the words for how a reference came to lack a right |
+//! | `explain` | none: it words the errors |
 //! | `observe` | none: it records types for editors |
 
 mod contended;
