@@ -101,6 +101,32 @@ fn a_trap_names_its_cause_and_its_position() {
 }
 
 #[test]
+fn a_trap_in_the_library_names_the_call_that_reached_it() {
+    for statement in [
+        "for i in 0..9 { v.get(i); }",
+        "v.get(3);",
+        "let q : Queue<int> = null; q.push(1);",
+        "let q : Queue<int> = null; for _ in 0..9 { q.pop(); }",
+        "text.split(\"a\", \"\");",
+    ] {
+        let text = format!(
+            "import std.vec; import std.queue; import std.text;\n\
+             def work(v : read Vec<int>) {{\n{statement}\nprintln(\"not reached\"); }}\n\
+             def main() {{ work(Vec<int>.create()); println(\"nor this\"); }}"
+        );
+        let program = Program::new(&text, "");
+        for flags in [&[][..], &["-O0"]] {
+            let stderr = finish(program.command().args(flags)).with_status(101).stderr;
+            let lines: Vec<&str> = stderr.lines().skip_while(|line| !line.starts_with("trap:")).collect();
+            assert!(
+                lines[1].starts_with("  at std/") && lines[2].starts_with("  reached from p.lolcat:3:"),
+                "{statement} {flags:?}: {stderr}"
+            );
+        }
+    }
+}
+
+#[test]
 fn a_null_object_traps_however_distant_its_field() {
     let fields: String = (0..5000).map(|n| format!("var f{n} : int; ")).collect();
     let text = format!(

@@ -129,7 +129,7 @@ impl<'a> Compiler<'a> {
             }
             Symbol::ExportTask(id) => {
                 // A bad handle traps here.
-                lowered.sites.add(functions[id].span);
+                lowered.sites.add(functions[id].span, None);
                 e.export_task(id, &layouts.shape(&functions[id].signature));
             }
             Symbol::Constants(_)

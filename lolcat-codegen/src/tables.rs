@@ -3,24 +3,24 @@
 use cranelift_codegen::CompiledCode;
 use cranelift_codegen::ir::{SourceLoc, TrapCode};
 use lolcat_ir::{Sources, Span};
-use lolcat_rt::image::{FunctionTable, Site, StackMap};
+use lolcat_rt::image::{FunctionTable, Position, Site, StackMap};
 
 /// How many trap codes Cranelift leaves to its users.
 const TRAP_CODES: usize = 250;
 
-/// The spans of a function's instructions, in the order in which they were lowered, after its own.
+/// The spans and callers of a function's instructions, in the order in which they were lowered, after its own.
 /// Cranelift knows each by its index, as a source location.
 #[derive(Default)]
-pub(crate) struct Sites(Vec<Span>);
+pub(crate) struct Sites(Vec<(Span, Option<Span>)>);
 
 impl Sites {
-    pub fn add(&mut self, span: Span) -> SourceLoc {
-        self.0.push(span);
+    pub fn add(&mut self, span: Span, caller: Option<Span>) -> SourceLoc {
+        self.0.push((span, caller));
         SourceLoc::new(self.0.len() as u32 - 1)
     }
 
     pub fn span(&self, location: SourceLoc) -> Option<Span> {
-        self.0.get(location.bits() as usize).copied()
+        self.0.get(location.bits() as usize).map(|&(span, _)| span)
     }
 
     /// Names the last site in an access that may fault. A load that Cranelift folds into a later
@@ -56,13 +56,17 @@ impl Sites {
         let mut points: Vec<_> = [(0, 0)].into_iter().chain(calls).chain(accesses).collect();
         points.sort_unstable();
         points.dedup_by_key(|&mut (_, site)| self.0[site]);
-        let position = |(offset, site): (u32, usize)| {
-            let span = self.0[site];
-            // A program that was parsed from the IR's text has no sources.
-            let position = sources.get(span.file)?.position(span.start);
-            Some(Site { offset, file: span.file.as_u32(), line: position.line, column: position.column })
+        let position = |span: Span| {
+            let position = sources[span.file].position(span.start);
+            Position { file: span.file.as_u32(), line: position.line, column: position.column }
         };
-        points.into_iter().filter_map(position).collect()
+        let site = |(offset, site): (u32, usize)| {
+            let (span, caller) = self.0[site];
+            // A program that was parsed from the IR's text has no sources.
+            let own = if sources.get(span.file)?.is_library { caller } else { Some(span) };
+            Some(Site { offset, position: position(span), own_position: own.map(position) })
+        };
+        points.into_iter().filter_map(site).collect()
     }
 }
 

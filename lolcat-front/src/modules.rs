@@ -12,8 +12,6 @@ pub(crate) struct Module {
     pub tree: ast::Module,
     /// As an import writes it.
     name: String,
-    /// It belongs to `std` or is the prelude, and may call the runtime.
-    pub is_library: bool,
     /// What each of its imports names, in order, if that could be loaded.
     pub imported: Vec<Option<FileId>>,
 }
@@ -60,10 +58,11 @@ pub(crate) fn load(
 }
 
 impl Loading<'_> {
-    fn add(&mut self, source: SourceFile, name: String, is_library: bool) -> FileId {
+    fn add(&mut self, mut source: SourceFile, name: String, is_library: bool) -> FileId {
+        source.is_library = is_library;
         let (tree, errors) = syntax::parse(self.sources.next_key(), source.text());
         self.errors.extend(errors);
-        self.modules.push(Module { tree, name, is_library, imported: Vec::new() });
+        self.modules.push(Module { tree, name, imported: Vec::new() });
         self.sources.push(source)
     }
 

@@ -83,7 +83,7 @@ pub fn check(entry: SourceFile, loader: &dyn Loader, options: &Options) -> Check
     }
     crate::missing_imports::suggest(&mut diagnostics, &sources, loader);
     // Beside errors, a warning is as likely their consequence. The library's are not the program's concern.
-    let is_wanted = |file: FileId| program.is_some() && (file == entry_file() || !modules[file].is_library);
+    let is_wanted = |file: FileId| program.is_some() && (file == entry_file() || !sources[file].is_library);
     diagnostics.retain(|diagnostic| diagnostic.is_error() || is_wanted(diagnostic.primary.span.file));
     diagnostics
         .sort_by(|a, b| (a.primary.span, a.code, &a.message).cmp(&(b.primary.span, b.code, &b.message)));

@@ -49,12 +49,28 @@ pub struct Block {
     pub insts: Vec<Inst>,
     pub exit: Exit,
     pub exit_span: Span,
+    /// As [`Inst::caller`].
+    pub exit_caller: Option<Span>,
+}
+
+impl Block {
+    pub fn new(insts: Vec<Inst>, exit: Exit, exit_span: Span) -> Block {
+        Block { insts, exit, exit_span, exit_caller: None }
+    }
 }
 
 #[derive(Clone, Debug)]
 pub struct Inst {
     pub kind: InstKind,
     pub span: Span,
+    /// If it is the library's and was inlined into the program's own code: the call that it came from.
+    pub caller: Option<Span>,
+}
+
+impl Inst {
+    pub fn new(kind: InstKind, span: Span) -> Inst {
+        Inst { kind, span, caller: None }
+    }
 }
 
 #[derive(Clone, Debug, PartialEq)]

@@ -116,6 +116,7 @@ impl Outliner<'_> {
             insts: Vec::new(),
             exit: Exit::Jump(blocks[&branch.entry()]),
             exit_span: span,
+            exit_caller: None,
         });
         let shapes =
             |locals: &[Local]| locals.iter().map(|&local| outer.locals[local].ty.clone()).collect::<Vec<_>>();
@@ -150,5 +151,5 @@ fn temporary(body: &mut Body, ty: Type, span: Span) -> Local {
 fn assign(body: &mut Body, block: BlockId, dest: Local, value: Rvalue) {
     let kind = InstKind::Assign { dest, ty: body.locals[dest].ty.clone(), value };
     let block = &mut body.blocks[block];
-    block.insts.push(Inst { kind, span: block.exit_span });
+    block.insts.push(Inst::new(kind, block.exit_span));
 }

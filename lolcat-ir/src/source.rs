@@ -45,6 +45,8 @@ pub type Sources = PrimaryMap<FileId, SourceFile>;
 pub struct SourceFile {
     path: String,
     text: String,
+    /// Whether it is the prelude, or a module of `std`. Only those may call the runtime.
+    pub is_library: bool,
     line_starts: Vec<u32>,
     /// Where the bytes that continue a character are, so that a column is found without a scan.
     continuations: Vec<u32>,
@@ -57,7 +59,7 @@ impl SourceFile {
         };
         let line_starts = [0].into_iter().chain(offsets(|byte| byte == b'\n').map(|end| end + 1)).collect();
         let continuations = offsets(|byte| byte & 0xc0 == 0x80).collect();
-        SourceFile { path, text, line_starts, continuations }
+        SourceFile { path, text, is_library: false, line_starts, continuations }
     }
 
     /// The name that messages show.

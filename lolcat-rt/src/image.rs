@@ -39,6 +39,13 @@ pub struct FunctionTable {
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct Site {
     pub offset: u32,
+    pub position: Position,
+    /// The same, outside the library. For the library's code it is the call that was inlined, if any.
+    pub own_position: Option<Position>,
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct Position {
     pub file: u32,
     pub line: u32,
     pub column: u32,
@@ -158,6 +165,17 @@ impl<T: Words> Words for Vec<T> {
     }
 }
 
+impl<T: Words> Words for Option<T> {
+    fn encode(&self, words: &mut Vec<u32>) {
+        self.is_some().encode(words);
+        self.iter().for_each(|item| item.encode(words));
+    }
+
+    fn decode(words: &mut &[u32]) -> Option<T> {
+        bool::decode(words).then(|| T::decode(words))
+    }
+}
+
 impl Words for String {
     fn encode(&self, words: &mut Vec<u32>) {
         self.chars().map(u32::from).collect::<Vec<_>>().encode(words);
@@ -186,7 +204,8 @@ field_by_field! {
     Layout { bytes, references }
     Tables { transfer_words, calls_c, objects, elements, files, functions }
     FunctionTable { bytes, sites, maps }
-    Site { offset, file, line, column }
+    Site { offset, position, own_position }
+    Position { file, line, column }
     StackMap { return_offset, depths }
 }
 
@@ -196,7 +215,8 @@ mod tests {
 
     #[test]
     fn an_image_gives_back_its_tables_by_address() {
-        let site = Site { offset: 4, file: 0, line: 7, column: 3 };
+        let position = Position { file: 0, line: 7, column: 3 };
+        let site = Site { offset: 4, position, own_position: Some(Position { line: 9, ..position }) };
         let maps = vec![StackMap { return_offset: 32, depths: vec![8, 24] }];
         let tables = Tables {
             objects: vec![Layout { bytes: 16, references: vec![8] }],

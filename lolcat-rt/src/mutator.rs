@@ -117,14 +117,18 @@ impl Mutator {
 
     /// An address in the call of the service that is running.
     pub fn site(&self) -> Option<usize> {
+        self.calls().next()
+    }
+
+    fn calls(&self) -> impl Iterator<Item = usize> {
         // Relaxed: this thread's own stub wrote it.
         let anchor = self.seat.context.anchor.load(Relaxed);
         // SAFETY: an anchor is the frame of the stub that called the service.
-        (anchor != 0).then(|| unsafe { stack::caller(anchor).1 - 1 })
+        unsafe { stack::calls(self.runtime, anchor) }
     }
 
     /// Ends the program with a trap at the call of the service that is running.
     pub fn trap(&mut self, trap: Trap) -> ! {
-        trap::report(self.runtime, trap, self.site())
+        trap::report(self.runtime, trap, self.calls())
     }
 }

@@ -91,32 +91,24 @@ extern "C" fn on_fault(signal: c_int, info: *mut libc::siginfo_t, context: *mut 
         unsafe { ((*info).si_code > 0, (*info).si_addr() as usize, registers(&*context.cast())) };
     if let Some(Watched { runtime, seat, stack: (bottom, top) }) = WATCHED.get().filter(|_| is_fault) {
         let is_generated = runtime.image.function_at(pc).is_some();
+        // Relaxed: this thread's own stub wrote it.
+        let frame = if is_generated { frame } else { seat.context.anchor.load(Relaxed) };
+        // SAFETY: a prologue sets the frame pointer only once the frame is linked, and an anchor is a stub's.
+        let calls = unsafe { stack::calls(runtime, frame) };
         if is_generated && address < NULL_PAGE_BYTES as usize {
-            trap::report(runtime, Trap::Null, Some(pc));
+            trap::report(runtime, Trap::Null, [pc].into_iter().chain(calls));
         }
         if (bottom..top).contains(&address) {
-            // Relaxed: this thread's own stub wrote it.
-            let frame = if is_generated { frame } else { seat.context.anchor.load(Relaxed) };
-            trap::report(runtime, Trap::StackOverflow, overflowing_call(runtime, pc, frame));
+            trap::report(runtime, Trap::StackOverflow, overflowing_call(runtime, pc, calls));
         }
     }
     pass_on(signal, info, context);
 }
 
 /// The call that recurs most near the top of the stack. The fault itself may be in some innocent leaf.
-fn overflowing_call(runtime: &Runtime, pc: usize, mut frame: usize) -> Option<usize> {
+fn overflowing_call(runtime: &Runtime, pc: usize, outer: impl Iterator<Item = usize>) -> Option<usize> {
     let mut calls = [0; FRAMES_SEARCHED];
-    let mut count = 0;
-    while frame != 0 && count < FRAMES_SEARCHED {
-        // SAFETY: the first is a frame of generated code or of the trampoline that called it, as a prologue
-        // sets the frame pointer only once the frame is linked. Each later one was returned to by such.
-        let (caller, return_address) = unsafe { stack::caller(frame) };
-        if runtime.image.function_at(return_address - 1).is_none() {
-            break;
-        }
-        (calls[count], frame) = (return_address - 1, caller);
-        count += 1;
-    }
+    let count = calls.iter_mut().zip(outer).map(|(slot, call)| *slot = call).count();
     let calls = &calls[..count];
     let candidates = calls.iter().rev().chain([&pc]).filter(|&&call| runtime.image.site_at(call).is_some());
     candidates.max_by_key(|&call| calls.iter().filter(|&other| other == call).count().max(1)).copied()

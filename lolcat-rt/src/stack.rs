@@ -23,6 +23,20 @@ pub(crate) unsafe fn caller(frame: usize) -> (usize, usize) {
     unsafe { (load_word(frame, Relaxed), load_word(frame + 8, Relaxed)) }
 }
 
+/// An address in each call that led to a frame, innermost first, as far back as generated code made them.
+///
+/// # Safety
+/// `frame` is zero, or a linked frame of the calling thread: a stub's, generated code's or the trampoline's.
+pub(crate) unsafe fn calls(runtime: &Runtime, mut frame: usize) -> impl Iterator<Item = usize> {
+    std::iter::from_fn(move || {
+        // SAFETY: the caller's promise for the first. Each later frame is one that generated code runs in.
+        let (outer, return_address) = (frame != 0).then(|| unsafe { caller(frame) })?;
+        runtime.image.function_at(return_address - 1)?;
+        frame = outer;
+        Some(return_address - 1)
+    })
+}
+
 /// Visits the roots of the calling thread, or of a blocked one whose stack is kept, and gives the number
 /// of frames. The latter may wake and overwrite its frames, so nothing that was read is used unless it is
 /// then still `trusted`.

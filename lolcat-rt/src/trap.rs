@@ -1,5 +1,6 @@
 //! Traps: what each says, and how it ends the program.
 
+use crate::image::{Position, Site};
 use crate::linked::Misuse;
 use crate::output;
 use crate::runtime::Runtime;
@@ -69,11 +70,18 @@ impl fmt::Display for Trap<'_> {
     }
 }
 
-/// Ends the program, naming the source position of the code at `address`.
-pub(crate) fn report(runtime: &Runtime, trap: Trap, address: Option<usize>) -> ! {
+/// Ends the program. `code` is the address of what trapped, and then any of the calls that led there.
+pub(crate) fn report(runtime: &Runtime, trap: Trap, code: impl IntoIterator<Item = usize>) -> ! {
     let image = &runtime.image;
-    let position = address.and_then(|address| image.site_at(address)).map(|site| {
-        format!("  at {}:{}:{}\n", image.tables.files[site.file as usize], site.line, site.column)
-    });
-    output::end_process(runtime, TRAP_STATUS, &format!("trap: {trap}\n{}", position.unwrap_or_default()))
+    let line = |word: &str, Position { file, line, column }: Position| {
+        format!("  {word} {}:{line}:{column}\n", image.tables.files[file as usize])
+    };
+    let mut message = format!("trap: {trap}\n");
+    let mut sites = code.into_iter().map(|address| image.site_at(address)).peekable();
+    if let Some(&Some(Site { position, .. })) = sites.peek() {
+        message += &line("at", position);
+        let own = sites.find_map(|site| site?.own_position).filter(|&own| own != position);
+        message.extend(own.map(|own| line("reached from", own)));
+    }
+    output::end_process(runtime, TRAP_STATUS, &message)
 }

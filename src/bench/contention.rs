@@ -53,7 +53,7 @@ pub fn count(
                 attempts: successes + failures,
                 failures,
             };
-            all.extend((row.attempts > 0 || !file.path().starts_with("std/")).then_some(row));
+            all.extend((row.attempts > 0 || !file.is_library).then_some(row));
         }
     }
     Ok(all)
@@ -82,9 +82,9 @@ fn instrument(program: &mut Program) -> Vec<Span> {
 fn counting(body: &mut Body, counter: i64, next: BlockId, span: Span) -> BlockId {
     let mut assign = |ty: Type, value: Rvalue| {
         let dest = body.locals.push(LocalDef { name: None, ty: ty.clone(), span });
-        (dest, Inst { kind: InstKind::Assign { dest, ty, value }, span })
+        (dest, Inst::new(InstKind::Assign { dest, ty, value }, span))
     };
     let (index, constant) = assign(Type::Int, Rvalue::Const(Constant::Int(counter)));
     let (_, count) = assign(Type::void(), Rvalue::Intrinsic(Intrinsic::Count, vec![index]));
-    body.blocks.push(Block { insts: vec![constant, count], exit: Exit::Jump(next), exit_span: span })
+    body.blocks.push(Block::new(vec![constant, count], Exit::Jump(next), span))
 }

@@ -1,7 +1,7 @@
 //! Generated programs do the same in the interpreter, the JIT with and without the optimiser, and an executable.
 
 use crate::common::LOLCAT;
-use lolcat_trial::{Tally, Trial};
+use lolcat_trial::{GRAMMAR_COUNT, Tally, Trial};
 
 fn compared(seeds: impl Iterator<Item = u64>) -> u64 {
     let (trial, mut tally) = (Trial { waived: None, lolcat: Some(LOLCAT.as_ref()) }, Tally::default());
@@ -15,10 +15,10 @@ fn compared(seeds: impl Iterator<Item = u64>) -> u64 {
 
 #[test]
 fn sequential_programs_agree_with_the_interpreter() {
-    assert!(compared((3..).step_by(4).take(12)) >= 12);
+    assert!(compared((3..).step_by(GRAMMAR_COUNT).take(12)) >= 12);
 }
 
 #[test]
 fn concurrent_programs_with_one_outcome_agree_with_the_interpreter() {
-    assert!(compared((0..16).filter(|seed| seed % 4 != 3)) >= 6);
+    assert!(compared((0..20).filter(|seed| seed % GRAMMAR_COUNT as u64 != 3)) >= 6);
 }

@@ -104,7 +104,7 @@ impl<'p> Lowering<'_, '_, 'p> {
     fn parameters(&mut self) {
         let function = &self.plan.program.functions[self.id];
         let shape = self.layouts.shape(&function.signature);
-        self.locate(function.span);
+        self.locate(function.span, None);
         let registers = self.e.begin(shape.signature());
         let values = self.e.receive(&shape.params, &registers);
         let mut rest = &values[..];
@@ -116,8 +116,8 @@ impl<'p> Lowering<'_, '_, 'p> {
         }
     }
 
-    fn locate(&mut self, span: Span) {
-        self.e.builder.set_srcloc(self.sites.add(span));
+    fn locate(&mut self, span: Span, caller: Option<Span>) {
+        self.e.builder.set_srcloc(self.sites.add(span, caller));
     }
 
     fn type_of(&self, local: Local) -> &'p Type {
@@ -135,7 +135,7 @@ impl<'p> Lowering<'_, '_, 'p> {
         let steps = block.insts.iter().zip(self.liveness.across(block, may_reach_safepoint));
         for (position, (inst, live)) in steps.enumerate() {
             self.is_in_range = self.body.in_range.contains(&(id, position));
-            self.locate(inst.span);
+            self.locate(inst.span, inst.caller);
             self.live = live;
             match &inst.kind {
                 InstKind::Assign { dest, ty, value } => {
@@ -145,7 +145,7 @@ impl<'p> Lowering<'_, '_, 'p> {
                 InstKind::Store { place, value, pristine } => self.store(place, *value, *pristine),
             }
         }
-        self.locate(block.exit_span);
+        self.locate(block.exit_span, block.exit_caller);
         self.is_in_range = self.body.in_range.contains(&(id, block.insts.len()));
         self.reload_all();
         self.live.clear();

@@ -83,7 +83,8 @@ impl<'a> Collector<'a, '_> {
 
     fn name_items(&mut self, modules: &'a Modules) {
         for (file, module) in modules {
-            let mut scope = ModuleScope { is_library: module.is_library, ..ModuleScope::default() };
+            let is_library = self.declarations.sources[file].is_library;
+            let mut scope = ModuleScope { is_library, ..ModuleScope::default() };
             for (import, target) in module.imports().zip(&module.imported) {
                 let name = import.name();
                 let Some(target) = *target else {

@@ -70,8 +70,9 @@ impl Analysis {
 
     /// A word with this spelling whose meaning an error hides, so that renaming might miss it.
     pub fn unresolved(&self, spelling: &str) -> Option<Span> {
-        let modules = self.modules.values().filter(|module| self.errors > 0 && !module.is_library);
-        let words = modules.flat_map(|module| &module.tree.tokens.all).filter(|token| is_word(token));
+        let modules =
+            self.modules.iter().filter(|&(file, _)| self.errors > 0 && !self.sources[file].is_library);
+        let words = modules.flat_map(|(_, module)| &module.tree.tokens.all).filter(|token| is_word(token));
         words
             .map(|token| token.span)
             .find(|&word| self.is_spelled(word, spelling) && self.symbol_at(word).is_none())

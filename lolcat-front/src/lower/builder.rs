@@ -40,7 +40,7 @@ impl Builder {
     }
 
     pub fn push(&mut self, kind: InstKind, span: Span) {
-        self.body.blocks[self.current].insts.push(Inst { kind, span });
+        self.body.blocks[self.current].insts.push(Inst::new(kind, span));
     }
 
     pub fn assign(&mut self, dest: Local, ty: Type, value: Rvalue, span: Span) {
@@ -59,11 +59,7 @@ impl Builder {
     }
 
     pub fn new_block(&mut self) -> BlockId {
-        self.body.blocks.push(Block {
-            insts: Vec::new(),
-            exit: Exit::Unreachable,
-            exit_span: Span::default(),
-        })
+        self.body.blocks.push(Block::new(Vec::new(), Exit::Unreachable, Span::default()))
     }
 
     /// Ends the current block, and goes on in `next`.
@@ -113,7 +109,7 @@ impl Builder {
             let old = &mut self.body.blocks[block];
             let (insts, exit) =
                 (std::mem::take(&mut old.insts), std::mem::replace(&mut old.exit, Exit::Unreachable));
-            renamed[block] = blocks.push(Block { insts, exit, exit_span: old.exit_span });
+            renamed[block] = blocks.push(Block { insts, exit, ..*old });
         }
         blocks.values_mut().for_each(|block| block.exit.map_successors(|target| renamed[target]));
         Body { locals: self.body.locals, blocks, ..Body::default() }

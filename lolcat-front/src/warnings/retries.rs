@@ -86,7 +86,7 @@ fn innermost_loops(body: &Body) -> SecondaryMap<BlockId, Option<RangeInclusive<B
 /// In the order of their blocks.
 fn settings(body: &Body) -> FxHashMap<Guess, Vec<Setting<'_>>> {
     let mut settings: FxHashMap<Guess, Vec<Setting>> = FxHashMap::default();
-    for (block, Inst { kind, span }) in
+    for (block, Inst { kind, span, .. }) in
         body.blocks.iter().flat_map(|(id, block)| block.insts.iter().map(move |inst| (id, inst)))
     {
         let plain = Setting { block, source: None, span: *span };

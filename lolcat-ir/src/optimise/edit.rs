@@ -14,7 +14,7 @@ impl Body {
     }
 
     pub(super) fn assignment(&self, dest: Local, value: Rvalue, span: Span) -> Inst {
-        Inst { kind: InstKind::Assign { dest, ty: self.locals[dest].ty.clone(), value }, span }
+        Inst::new(InstKind::Assign { dest, ty: self.locals[dest].ty.clone(), value }, span)
     }
 
     pub(super) fn copy(&self, dest: Local, source: Local, span: Span) -> Inst {
@@ -23,8 +23,7 @@ impl Body {
 
     /// Leaves a block that nothing may reach.
     pub(super) fn take_block(&mut self, id: BlockId) -> Block {
-        let empty =
-            Block { insts: Vec::new(), exit: Exit::Unreachable, exit_span: self.blocks[id].exit_span };
+        let empty = Block { insts: Vec::new(), exit: Exit::Unreachable, ..self.blocks[id] };
         std::mem::replace(&mut self.blocks[id], empty)
     }
 

@@ -18,7 +18,7 @@ pub fn loads(body: &mut Body, definitions: &Definitions) -> bool {
         let insts = take_invariant_loads(body, definitions, header, &writes);
         if !insts.is_empty() {
             let exit_span = body.blocks[header].exit_span;
-            entrances[header] = Some(body.blocks.push(Block { insts, exit: Exit::Jump(header), exit_span }));
+            entrances[header] = Some(body.blocks.push(Block::new(insts, Exit::Jump(header), exit_span)));
         }
     }
     // In this order, an edge to a header that has been passed is a back edge.
@@ -67,7 +67,7 @@ fn take_invariant_loads(
     let mut taken = Vec::new();
     let mut stand_ins = FxHashMap::default();
     for position in 0..body.blocks[header].insts.len() {
-        let Inst { kind, span } = body.blocks[header].insts[position].clone();
+        let Inst { kind, span, caller } = body.blocks[header].insts[position].clone();
         let emptied = kind.emptied();
         let InstKind::Assign { dest, mut value, .. } = kind else { break };
         value.map_uses(|local| stand_ins.get(&local).copied().unwrap_or(local));
@@ -80,7 +80,7 @@ fn take_invariant_loads(
         };
         if is_steady && !value.uses().iter().any(|local| writes.locals.contains(local)) {
             let loaded = body.temporary_like(dest);
-            taken.push(body.assignment(loaded, value, span));
+            taken.push(Inst { caller, ..body.assignment(loaded, value, span) });
             body.blocks[header].insts[position] = body.copy(dest, loaded, span);
             stand_ins.insert(dest, loaded);
         } else if is_pure(&value) {

@@ -106,14 +106,18 @@ struct Inliner<'a> {
 impl Inliner<'_> {
     /// Inlines those of the block's calls for which `choose` gives a body.
     fn expand<'b>(&mut self, mut current: BlockId, mut choose: impl FnMut(FuncId) -> Option<&'b Body>) {
-        let Block { insts, exit, exit_span } = self.body.take_block(current);
+        let Block { insts, exit, exit_span, exit_caller } = self.body.take_block(current);
         for inst in insts {
             if let Some((dest, call)) = call_in(&inst)
                 && let Some(callee) = direct(call).and_then(&mut choose)
                 && !ends_in_indirect_call(callee)
             {
-                let next =
-                    self.body.blocks.push(Block { insts: Vec::new(), exit: Exit::Unreachable, exit_span });
+                let next = self.body.blocks.push(Block {
+                    insts: Vec::new(),
+                    exit: Exit::Unreachable,
+                    exit_span,
+                    exit_caller,
+                });
                 self.splice(current, call, inst.span, callee, Continuation::Assign { dest, next });
                 current = next;
             } else {
@@ -145,7 +149,20 @@ impl Inliner<'_> {
             block.exit.map_locals(rename);
             block.exit.map_successors(|next| BlockId::new(first_block + next.index()));
             self.redirect_result(&mut block, span, continuation);
+            self.note_caller(&mut block, span);
             self.body.blocks.push(block);
+        }
+    }
+
+    /// The call leaves no frame, so a trap in the library could not otherwise name it.
+    fn note_caller(&self, block: &mut Block, call: Span) {
+        let sources = &self.context.program.sources;
+        let is_library = |span: Span| sources.get(span.file).is_some_and(|file| file.is_library);
+        let insts = block.insts.iter_mut().map(|inst| (inst.span, &mut inst.caller));
+        for (span, caller) in insts.chain([(block.exit_span, &mut block.exit_caller)]) {
+            if is_library(span) && !is_library(call) {
+                caller.get_or_insert(call);
+            }
         }
     }
 

@@ -37,14 +37,14 @@ impl Walk<'_> {
         let Some(mut state) = self.arrivals[id].take(&mut State::join) else { return };
         self.knowledge.forget_loop(&mut state, self.body, self.loops.members(id));
 
-        let Block { insts, mut exit, exit_span } = self.body.take_block(id);
+        let Block { insts, mut exit, .. } = self.body.take_block(id);
         let insts = self.knowledge.simplify_all(&mut state, self.body, insts);
         self.knowledge.simplify_exit(&mut state, &mut exit);
         self.knowledge.forget_exit(&mut state, &exit);
         let edges = 0..exit.successors().len();
         let mut states: Vec<_> = edges.rev().map(|edge| self.knowledge.along(&state, &exit, edge)).collect();
         exit.map_successors(|next| self.follow(states.pop().expect("each edge has a state"), next));
-        self.body.blocks[id] = Block { insts, exit, exit_span };
+        self.body.blocks[id] = Block { insts, exit, ..self.body.blocks[id] };
     }
 
     /// Sends the state along an edge, and gives where the edge now leads.
@@ -87,10 +87,6 @@ impl Walk<'_> {
         let (state, length, end) = decided?;
         insts.truncate(length);
         self.edge_counts[end] += 1;
-        Some((
-            state,
-            Block { insts, exit: Exit::Jump(end), exit_span: self.body.blocks[join].exit_span },
-            end,
-        ))
+        Some((state, Block::new(insts, Exit::Jump(end), self.body.blocks[join].exit_span), end))
     }
 }

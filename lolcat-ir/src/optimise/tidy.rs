@@ -1,7 +1,7 @@
 //! Clears away what the other passes leave: empty, unreachable and needlessly split blocks, and unused
 //! locals.
 
-use crate::{BlockId, Body, Exit, Local};
+use crate::{Block, BlockId, Body, Exit, Local};
 use cranelift_entity::{EntityRef, PrimaryMap, SecondaryMap};
 
 /// Afterwards every block is reachable, and they are numbered in reverse postorder.
@@ -21,9 +21,9 @@ pub fn blocks(body: &mut Body) {
             && edge_counts[next] == 1
         {
             absorbed[next] = true;
-            let next = body.take_block(next);
-            block.insts.extend(next.insts);
-            (block.exit, block.exit_span) = (next.exit, next.exit_span);
+            let mut next = body.take_block(next);
+            block.insts.append(&mut next.insts);
+            block = Block { insts: block.insts, ..next };
         }
         numbers[id] = Some(kept.push(block));
     }

@@ -90,7 +90,7 @@ impl<'a> BodyParser<'a> {
     }
 
     fn block_named(&mut self, label: &'a str) -> BlockId {
-        let empty = || Block { insts: Vec::new(), exit: Exit::Unreachable, exit_span: Default::default() };
+        let empty = || Block::new(Vec::new(), Exit::Unreachable, Default::default());
         *self.labels.entry(label).or_insert_with(|| self.body.blocks.push(empty()))
     }
 
@@ -107,11 +107,11 @@ impl<'a> BodyParser<'a> {
         let mut insts = Vec::new();
         let mut first = cursor.peek().span;
         while let Some(kind) = self.inst(cursor)? {
-            insts.push(Inst { kind, span: cursor.span_from(first) });
+            insts.push(Inst::new(kind, cursor.span_from(first)));
             first = cursor.peek().span;
         }
         let exit = self.exit(cursor)?;
-        self.body.blocks[id] = Block { insts, exit, exit_span: cursor.span_from(first) };
+        self.body.blocks[id] = Block::new(insts, exit, cursor.span_from(first));
         Ok(())
     }
 
