@@ -50,6 +50,18 @@ fn only_a_field_that_is_fixed_is_read_with_a_mask() {
 }
 
 #[test]
+fn a_once_field_is_not_loaded_again_after_a_try() {
+    let loads = |between: &str| {
+        let source = format!(
+            "struct Slot {{ once next : Slot }}\n\
+             def offer(s : Slot) : Slot {{ try(s.next = new Slot); {between} s.next }}"
+        );
+        Project::of(&source).call("check --emit clif main.lolcat", 0).stdout.matches("atomic_load").count()
+    };
+    assert_eq!((loads(""), loads("yield();")), (0, 1));
+}
+
+#[test]
 fn an_unknown_name_lists_the_known_ones() {
     let project = Project::of(EXCHANGE);
     let all = project.call("targets", 0).stdout;

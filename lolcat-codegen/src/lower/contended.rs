@@ -18,31 +18,36 @@ impl Lowering<'_, '_, '_> {
     pub(super) fn contend(&mut self, op: &Contended, success: BlockId, failure: BlockId) {
         let object = self.read_word(op.target.base());
         let target = self.reach(&op.target);
-        let mut displaced = None;
+        // The last two are what a `once` target holds for good, after a success and after a failure.
+        let (mut displaced, mut set_on_success, mut set_on_failure) = (None, None, None);
         // The subject is the object that residuals or claimed fields are taken from.
         let (succeeded, subject) = match op.kind {
             ContendedKind::Link { node, field } => {
                 let (old, new) = (self.neighbour(node, field, true), self.read_word(node));
-                (self.install(&target, old, new, new), new)
+                (self.install(&target, old, new), new)
             }
             ContendedKind::Unlink { node, field } => {
                 let (old, new) = (self.read_word(node), self.neighbour(node, field, false));
-                (self.install(&target, old, new, new), new)
+                (self.install(&target, old, new), new)
             }
             ContendedKind::Swap { old: old_local, new, .. }
             | ContendedKind::Exchange { old: old_local, new } => {
                 let (old, new) = (self.read_word(old_local), self.read_word(new));
                 displaced = Some((old_local, old));
-                (self.install(&target, old, new, new), new)
+                (self.install(&target, old, new), new)
             }
             ContendedKind::Try { value, .. } => {
                 let (null, new) = (self.e.zero(Word::Reference), self.read_word(value));
                 let marked = self.e.ins().bor_imm_u(new, MARK);
-                (self.install(&target, null, new, marked), new)
+                self.e.barrier([(Word::Reference, new)]);
+                let (succeeded, found) = self.compare_and_swap(&target, null, marked);
+                (set_on_success, set_on_failure) = (Some(new), Some(found));
+                (succeeded, new)
             }
             ContendedKind::Fix { old } => (self.fix(&target, old), object),
             ContendedKind::IsStable => {
                 let word = self.load_raw(&target);
+                set_on_success = target.is_once.then_some(word);
                 (self.e.ins().band_imm_u(word, MARK), object)
             }
         };
@@ -51,7 +56,14 @@ impl Lowering<'_, '_, '_> {
             ContendedKind::IsStable => Odds::Seldom,
             _ => Odds::NearlyAlways,
         };
+        self.settled = None;
+        if let Some(word) = set_on_failure {
+            self.settle(op, word);
+        }
         self.branch((succeeded, odds), success, failure, |this| {
+            if let Some(word) = set_on_success {
+                this.settle(op, word);
+            }
             if let Some(emptied) = op.emptied() {
                 let null = this.e.zero(Word::Reference);
                 this.write(emptied, &[null]);
@@ -68,22 +80,25 @@ impl Lowering<'_, '_, '_> {
 
     /// `node.field`. Nobody else writes to a pristine node, so Cranelift may reuse what was just stored.
     fn neighbour(&mut self, node: Local, field: FieldId, pristine: bool) -> Value {
+        if let Some(reference) = self.read_settled(node, field) {
+            return reference;
+        }
         let object = self.read_word(node);
         let mut location = self.field(object, referent(self.type_of(node)), field);
         location.is_atomic &= !pristine;
         self.load_from(&location)[0]
     }
 
-    /// Swaps in `word`, which is `new` with or without a mark.
-    fn install(&mut self, target: &Location, old: Value, new: Value, word: Value) -> Value {
+    fn install(&mut self, target: &Location, old: Value, new: Value) -> Value {
         self.e.barrier([(target.cells[0].0, new)]);
-        self.compare_and_swap(target, old, word)
+        self.compare_and_swap(target, old, new).0
     }
 
-    fn compare_and_swap(&mut self, target: &Location, old: Value, new: Value) -> Value {
+    /// Whether it succeeded, and the word that it found.
+    fn compare_and_swap(&mut self, target: &Location, old: Value, new: Value) -> (Value, Value) {
         let (address, flags) = (self.address(target), self.checked());
         let found = self.e.ins().atomic_cas(flags, address, old, new);
-        self.e.ins().icmp(IntCC::Equal, found, old)
+        (self.e.ins().icmp(IntCC::Equal, found, old), found)
     }
 
     /// The word keeps its reference, so there is no barrier.
@@ -91,7 +106,7 @@ impl Lowering<'_, '_, '_> {
         if let Some(old) = old {
             let old = self.read_word(old);
             let marked = self.e.ins().bor_imm_u(old, MARK);
-            return self.compare_and_swap(target, old, marked);
+            return self.compare_and_swap(target, old, marked).0;
         }
         let (address, flags, mark) = (self.address(target), self.checked(), self.e.int(MARK));
         let before = self.e.ins().atomic_rmw(I64, flags, AtomicRmwOp::Or, address, mark);

@@ -2,6 +2,7 @@
 
 use super::Lowering;
 use super::roots::Path;
+use super::settled::Settled;
 use cranelift_codegen::ir::condcodes::IntCC;
 use cranelift_codegen::ir::types::I8;
 use cranelift_codegen::ir::{self, InstBuilder, Value};
@@ -19,6 +20,8 @@ struct BlockState {
     is_begun: bool,
     /// Some way here has neither polled nor allocated since the function or the turn of a loop began.
     may_lack_poll: bool,
+    /// What all the edges that have been lowered agree on.
+    settled: Option<Settled>,
 }
 
 pub(super) struct Edges {
@@ -74,6 +77,7 @@ impl Lowering<'_, '_, '_> {
         }
         state.is_begun = true;
         self.has_polled = !state.may_lack_poll && state.edges_left == 0;
+        self.settled = state.settled.filter(|_| state.edges_left == 0);
         self.edges.current = id;
     }
 
@@ -96,8 +100,10 @@ impl Lowering<'_, '_, '_> {
             self.e.ins().brif(condition, then_edge, &[], other_edge, &[]);
         }
         self.begin_edge(then_edge, self.edges.is_cold(then));
+        let settled = self.settled;
         on_then(self);
         self.jump(then);
+        self.settled = settled;
         self.begin_edge(other_edge, self.edges.is_cold(otherwise) || odds == Odds::NearlyAlways);
         self.jump(otherwise);
     }
@@ -114,6 +120,7 @@ impl Lowering<'_, '_, '_> {
     /// retry loop that succeeds at once, and the poll's test is the branch that closes the loop.
     pub(super) fn jump(&mut self, to: BlockId) {
         let state = &mut self.edges.blocks[to];
+        state.settled = self.settled.filter(|_| state.lowered.is_none() || state.settled == self.settled);
         let lowered = *state.lowered.get_or_insert_with(|| self.e.builder.create_block());
         state.may_lack_poll |= !self.has_polled;
         state.edges_left -= 1;

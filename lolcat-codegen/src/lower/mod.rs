@@ -8,6 +8,7 @@ mod locks;
 mod operators;
 mod places;
 mod roots;
+mod settled;
 mod strings;
 mod tasks;
 mod variables;
@@ -19,6 +20,7 @@ use crate::tables::Sites;
 use cranelift_codegen::ir::types::I64;
 use cranelift_codegen::ir::{self, InstBuilder, TrapCode, Value};
 use cranelift_entity::SecondaryMap;
+use cranelift_frontend::Variable;
 use edges::{Edges, Odds};
 use lolcat_ir::{
     BlockId, Body, Constant, Exit, FieldId, FuncId, InstKind, Intrinsic, Liveness, Local, Rvalue, Span,
@@ -26,6 +28,7 @@ use lolcat_ir::{
 };
 use lolcat_rt::abi::Service;
 use roots::Spills;
+use settled::Settled;
 use smallvec::smallvec;
 use strings::Constants;
 
@@ -59,6 +62,9 @@ struct Lowering<'a, 'f, 'p> {
     has_polled: bool,
     /// The element that the current step reaches is known to exist.
     is_in_range: bool,
+    settled: Option<Settled>,
+    /// What the `settled` field holds.
+    settled_reference: Variable,
     sites: Sites,
     constants: Constants,
 }
@@ -78,7 +84,8 @@ pub(crate) fn lower<'p>(
     let order = body.reverse_postorder();
     let edges = Edges::new(body, &order);
     let liveness = &Liveness::new(body, &order, holds_references);
-    let (live, spills, has_polled, is_in_range, sites, constants) = Default::default();
+    let settled_reference = e.builder.declare_var(I64);
+    let (live, spills, has_polled, is_in_range, settled, sites, constants) = Default::default();
     let mut lowering = Lowering {
         e,
         layouts,
@@ -92,6 +99,8 @@ pub(crate) fn lower<'p>(
         spills,
         has_polled,
         is_in_range,
+        settled,
+        settled_reference,
         sites,
         constants,
     };
@@ -144,6 +153,7 @@ impl<'p> Lowering<'_, '_, 'p> {
                 }
                 InstKind::Store { place, value, pristine } => self.store(place, *value, *pristine),
             }
+            self.unsettle_after(&inst.kind);
         }
         self.locate(block.exit_span, block.exit_caller);
         self.is_in_range = self.body.in_range.contains(&(id, block.insts.len()));

@@ -116,6 +116,11 @@ impl Lowering<'_, '_, '_> {
 
     pub(super) fn load(&mut self, place: &Place, access: Access) -> Values {
         let moves = access == Access::Move;
+        if let (&Place::Field(object, field), false) = (place, moves)
+            && let Some(reference) = self.read_settled(object, field)
+        {
+            return smallvec![reference];
+        }
         match place {
             Place::Local(local) => self.load_part(*local, &[], moves),
             Place::Part(local, path) => self.load_part(*local, path, moves),
