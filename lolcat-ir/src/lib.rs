@@ -41,7 +41,7 @@ pub use intrinsic::Intrinsic;
 pub use liveness::Liveness;
 pub use local_map::LocalMap;
 pub use loops::Loops;
-pub use optimise::optimise;
+pub use optimise::{MAX_LENGTH, optimise};
 pub use phantom::{Extent, Phantom};
 pub use program::*;
 pub use source::*;

@@ -48,6 +48,9 @@ pub const MARK_BIT: usize = 1;
 /// Where an array's elements start.
 pub const ELEMENTS_OFFSET: u32 = 8;
 
+/// No array is longer, even if its elements have no size. The optimiser counts on that to drop checks.
+pub const MAX_LENGTH: usize = 1 << 48;
+
 /// An access that faults below this address is a null dereference.
 pub const NULL_PAGE_BYTES: u32 = 4096;
 

@@ -17,6 +17,9 @@ use std::mem::offset_of;
 /// One word of a new object: its kind and offset, and its value unless that is zero.
 pub(super) type Initialiser = ((Word, u32), Option<Value>);
 
+// The optimiser has dropped checks on the strength of the runtime's limit.
+const _: () = assert!(lolcat_rt::abi::MAX_LENGTH as i64 <= lolcat_ir::MAX_LENGTH);
+
 impl Lowering<'_, '_, '_> {
     pub(super) fn new_struct(&mut self, ty: &Type, stores: &[(FieldId, Local)]) -> Value {
         let record = self.layouts.record(referent(ty));

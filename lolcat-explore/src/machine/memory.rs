@@ -25,7 +25,7 @@ impl Turn<'_, '_> {
 
     pub fn new_object(&mut self, layout: LayoutId, length: usize) -> Flow<ObjectId> {
         let words = length as u128 * self.code.layouts[layout].words.len() as u128;
-        if words * 8 >= IMPOSSIBLE_BYTES {
+        if words * 8 >= IMPOSSIBLE_BYTES || length > lolcat_ir::MAX_LENGTH as usize {
             return Err(self.trap("heap exhausted: no room for an array that long"));
         }
         self.reserve(length.max(words as usize))?;

@@ -11,8 +11,8 @@ use crate::{
 use cranelift_entity::{EntitySet, SecondaryMap};
 use rustc_hash::FxHashSet;
 
-/// Counting by ones from here, no run is long enough to wrap round. No length is larger.
-const HIGHEST_START: i64 = 1 << 48;
+/// No array may be longer. Counting by ones from here, no run is long enough to wrap round.
+pub const MAX_LENGTH: i64 = 1 << 48;
 
 pub fn prove(body: &Body, params: usize, definitions: &Definitions) -> FxHashSet<(BlockId, usize)> {
     let mut proved = FxHashSet::default();
@@ -78,7 +78,7 @@ fn maybe_negative(body: &Body, params: usize) -> EntitySet<Local> {
     let mut dependants = SecondaryMap::<Local, Vec<Local>>::new();
     for (dest, value) in assignments() {
         match *value {
-            Rvalue::Const(Constant::Int(0..=HIGHEST_START)) | Rvalue::Len(_) => continue,
+            Rvalue::Const(Constant::Int(0..=MAX_LENGTH)) | Rvalue::Len(_) => continue,
             Rvalue::Convert(_) => {}
             Rvalue::Binary(BinaryOp::Add, _, step) if !not_a_step.contains(step) => {}
             _ => pending.push(dest),

@@ -31,6 +31,7 @@ mod unroll;
 mod values;
 
 use crate::{Body, Definitions, FuncId, Program};
+pub use bounds::MAX_LENGTH;
 use call_graph::CallGraph;
 use rayon::prelude::*;
 

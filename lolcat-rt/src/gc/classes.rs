@@ -1,7 +1,7 @@
 //! Classes of objects. A block holds one class, which tells the collector all that a header would.
 
 use super::blocks::{BLOCK_BYTES, Blocks, State, Use};
-use crate::abi::ELEMENTS_OFFSET;
+use crate::abi::{ELEMENTS_OFFSET, MAX_LENGTH};
 use crate::image::{Layout, Tables};
 use crate::os;
 use std::ops::Range;
@@ -124,6 +124,7 @@ impl Classes {
 
     /// The class and the size of an array, unless the size overflows.
     pub(super) fn of_array(&self, elements: u32, length: usize) -> Option<(u32, usize)> {
+        let length = Some(length).filter(|&length| length <= MAX_LENGTH)?;
         let smallest = self.first_array + elements as usize * ARRAY_SLOTS.len();
         let contents = length.checked_mul(self.all[smallest].layout.bytes as usize)?;
         let bytes = contents.checked_add(ELEMENTS_OFFSET as usize)?;
