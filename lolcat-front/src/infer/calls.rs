@@ -85,7 +85,7 @@ impl Inference<'_> {
                 for (wanted, had) in
                     declarations.substitute_in(bound, info.generics(), &type_args).args.iter().zip(&had)
                 {
-                    self.holes.unify(wanted, had);
+                    self.unify(wanted, had);
                 }
             }
         }

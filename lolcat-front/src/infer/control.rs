@@ -49,7 +49,7 @@ impl Inference<'_> {
 
     /// The type of a construct that gives nothing, which is an error if something is expected.
     fn no_value(&mut self, expect: Expect, span: Span, how: &str, help: &str) -> Type {
-        let Some(expected) = expect.ty().filter(|expected| !self.holes.unify(&Type::void(), expected)) else {
+        let Some(expected) = expect.ty().filter(|expected| !self.unify(&Type::void(), expected)) else {
             return Type::void();
         };
         let (code, whose) = match expect {
@@ -69,7 +69,7 @@ impl Inference<'_> {
         let annotation = ty.as_ref().map(|ty| self.written_type(ty, Position::Parameter));
         let mut value = self.meet(value, annotation.as_ref().map_or(Expect::Anything, Expect::Type));
         if annotation.is_none() && value.is_null() {
-            self.holes.unify(&value.ty, &Type::ERROR);
+            self.unify(&value.ty, &Type::ERROR);
             value = self.fail(untyped_null(value.span), value.span, Vec::new());
         }
         let ty = annotation.as_ref().unwrap_or(&value.ty).shape();

@@ -365,7 +365,7 @@ impl Inference<'_> {
     /// Lets the expected type decide type arguments before the operands do. Any mismatch is reported later.
     pub(super) fn hint(&mut self, ty: &Type, expect: Expect) {
         if let Some(expected) = expect.ty() {
-            self.holes.unify(ty, expected);
+            self.unify(ty, expected);
         }
     }
 }

@@ -1,8 +1,6 @@
-//! Types that are not known yet, and the unification that fills them in.
+//! Types that are not known yet.
 
-use crate::owners::{Effect, names};
 use lolcat_ir::{ParamId, Span, Type};
-use rustc_hash::FxHashSet;
 
 /// How many names it may take to write a type out.
 pub(crate) const MAX_TYPE_SIZE: usize = 4096;
@@ -66,59 +64,12 @@ impl Holes {
         ty.children().try_fold(budget, |budget, child| self.spend(child, without, budget))
     }
 
-    /// Makes two types the same shape, if they can be.
-    ///
-    /// A hole that stands for a value's own type gets open rights, since only the ownership analysis
-    /// knows them. One that stands for a type argument gets the rights of the other side.
-    pub(super) fn unify(&mut self, found: &Type, expected: &Type) -> bool {
-        self.unify_within(found, expected, false, &mut { 2 * MAX_TYPE_SIZE })
+    pub(super) fn reason(&self, hole: u32) -> Reason {
+        self.holes[hole as usize].reason
     }
 
-    fn unify_within(&mut self, found: &Type, expected: &Type, invariant: bool, budget: &mut usize) -> bool {
-        let (found, expected) = (self.shallow(found).clone(), self.shallow(expected).clone());
-        *budget = budget.saturating_sub(1);
-        match (&found, &expected) {
-            _ if *budget == 0 => false,
-            (Type::Hole(ours), Type::Hole(theirs)) if ours == theirs => true,
-            (hole @ Type::Hole(index), other) | (other, hole @ Type::Hole(index)) if *hole != Type::ERROR => {
-                let fits = self.is_small(other, Some(hole)) && !names::names_outer_parameter(other);
-                if fits {
-                    let filling = if invariant { other.clone() } else { self.resolve(other).shape() };
-                    self.holes[*index as usize].filling = Some(filling);
-                }
-                fits
-            }
-            (Type::Hole(_), other) | (other, Type::Hole(_)) => {
-                other.children().all(|child| self.unify_within(child, &Type::ERROR, true, budget))
-            }
-            (Type::Function(ours), Type::Function(theirs)) if ours.params.len() == theirs.params.len() => {
-                let mut pairs = ours.types().zip(theirs.types()).take(ours.params.len() + 1);
-                pairs.all(|(a, b)| self.unify_within(a, b, true, budget))
-                    && self.unify_effects(&ours.effects, &theirs.effects, budget)
-            }
-            _ => {
-                let invariant = invariant || !matches!(found, Type::Tuple(_));
-                let mut pairs = found.children().zip(expected.children());
-                found.same_constructor(&expected)
-                    && pairs.all(|(a, b)| self.unify_within(a, b, invariant, budget))
-            }
-        }
-    }
-
-    /// A type that is used as a region stands for the owners in it, so lists that differ can mean the same.
-    fn unify_effects(&mut self, ours: &[Type], theirs: &[Type], budget: &mut usize) -> bool {
-        let meaning = |effects: &[Type]| -> Option<FxHashSet<Effect>> {
-            let resolved: Vec<Type> = effects.iter().map(|effect| self.resolve(effect)).collect();
-            let is_known = !resolved.iter().any(|effect| effect.any(&|part| matches!(part, Type::Hole(_))));
-            is_known.then(|| resolved.iter().flat_map(Effect::from_type).collect())
-        };
-        match meaning(ours).zip(meaning(theirs)) {
-            Some((ours, theirs)) => ours == theirs,
-            None => {
-                ours.len() == theirs.len()
-                    && ours.iter().zip(theirs).all(|(a, b)| self.unify_within(a, b, true, budget))
-            }
-        }
+    pub(super) fn fill(&mut self, hole: u32, filling: Type) {
+        self.holes[hole as usize].filling = Some(filling);
     }
 
     /// Fills every hole that is still empty, and tells which of them had to be inferred.
@@ -127,9 +78,12 @@ impl Holes {
         for index in 0..self.holes.len() {
             let Hole { reason, span, .. } = self.holes[index];
             let hole = Type::Hole(index as u32);
-            if !matches!(reason, Reason::Unconstrained) && self.is_empty(&hole) {
+            if !matches!(reason, Reason::Unconstrained)
+                && self.is_empty(&hole)
+                && let Type::Hole(empty) = *self.shallow(&hole)
+            {
                 unknown.push((reason, span));
-                self.unify(&hole, &Type::ERROR);
+                self.fill(empty, Type::ERROR);
             }
         }
         for hole in &mut self.holes {

@@ -15,6 +15,7 @@ mod naming;
 mod operators;
 mod patterns;
 mod tasks;
+mod unify;
 
 pub(crate) use holes::Holes;
 
@@ -265,7 +266,7 @@ impl<'a> Inference<'a> {
 
     fn coerce(&mut self, expr: Expr, expected: &Type) -> Expr {
         let is = |ty: &Type, name: &str| self.declarations.is_prelude(self.holes.shallow(ty), name);
-        if is(expected, "AnyLock") && is(&expr.ty, "Lock") || self.holes.unify(&expr.ty, expected) {
+        if is(expected, "AnyLock") && is(&expr.ty, "Lock") || self.unify(&expr.ty, expected) {
             return expr;
         }
         let (wanted, found) = (self.show(expected), self.show(&expr.ty));
@@ -282,6 +283,13 @@ impl<'a> Inference<'a> {
                 let name = if expr.variable().is_some() { self.declarations.brief(expr.span) } else { "VARIABLE".into() };
 error.help(format!("put `share {name} {{ … }}` round the call, and round any `par` that it is in"))
             }
+            (Type::Function(ours), Type::Function(theirs))
+                if ours.effects.iter().chain(&*theirs.effects).any(|effect| self.without_holes(effect).is_none()) =>
+            {
+                error
+                    .note("effects tell an owner only if both sides have just one, and never tell a type from an owner")
+                    .help("write the call's owner and type arguments, as in `f<local>(…)`")
+            }
             _ if wanted == found && self.declarations.uses_owners => error
                 .note("the two name different owners: a `var` variable or a call is a new name at each use, and so is a variable declared again")
                 .help("put the owner in one `let` variable, and use that for both"),
@@ -295,8 +303,8 @@ error.help(format!("put `share {name} {{ … }}` round the call, and round any `
             }
             _ => error,
         };
-        self.holes.unify(&expr.ty, &Type::ERROR);
-        self.holes.unify(expected, &Type::ERROR);
+        self.unify(&expr.ty, &Type::ERROR);
+        self.unify(expected, &Type::ERROR);
         self.fail(error, expr.span, vec![expr])
     }
 
@@ -311,7 +319,7 @@ error.help(format!("put `share {name} {{ … }}` round the call, and round any `
         if self.holes.is_empty(&expr.ty) {
             let error = Diagnostic::new(Code::CannotInfer, expr.span, "the type of this must be known here");
             self.errors.push(error.help("write the type where the value is made"));
-            self.holes.unify(&expr.ty, &Type::ERROR);
+            self.unify(&expr.ty, &Type::ERROR);
         }
         self.holes.shallow(&expr.ty).clone()
     }

@@ -31,7 +31,7 @@ impl Inference<'_> {
     /// An operand that nothing has given a type takes the operator's usual one.
     fn operand_type(&mut self, ty: &Type, usual: Type) -> Type {
         if self.holes.is_empty(ty) {
-            self.holes.unify(ty, &usual);
+            self.unify(ty, &usual);
         }
         self.holes.shallow(ty).clone()
     }
@@ -44,7 +44,7 @@ impl Inference<'_> {
     fn arithmetic(&mut self, left: &Type, operator: Operator, right: &ast::Expr) -> (Expr, bool) {
         let right = self.infer(right);
         if self.holes.is_empty(left) {
-            self.holes.unify(left, &right.ty);
+            self.unify(left, &right.ty);
         }
         let ty = self.operand_type(left, Type::Int);
         let suits = match operator.op {

@@ -101,7 +101,7 @@ impl Inference<'_> {
     }
 
     fn fits(&mut self, pattern: &Type, subject: &Type, span: Span) -> bool {
-        let fits = self.holes.unify(pattern, subject);
+        let fits = self.unify(pattern, subject);
         if !fits {
             let message = format!(
                 "this pattern matches `{}`, but the value is `{}`",

@@ -106,7 +106,7 @@ pub(crate) fn variables_in(ty: &Type) -> Vec<(Local, bool)> {
 }
 
 /// The owners and the type parameters that stand in a type, which is what it means as a region.
-pub(super) fn owners_in(ty: &Type) -> Vec<Type> {
+pub(crate) fn owners_in(ty: &Type) -> Vec<Type> {
     match ty {
         Type::Phantom(Phantom::Effect { .. }, _) | Type::Function(_) => Vec::new(),
         Type::Phantom(..) => vec![ty.clone()],
