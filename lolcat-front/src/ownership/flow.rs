@@ -126,6 +126,21 @@ pub(super) fn with_arguments_of(new: &Type, old: &Type) -> Option<Type> {
     }
 }
 
+/// Whether the restrictions and loans in two types' arguments, elements and signatures are the same,
+/// wherever both have them.
+pub(super) fn agrees_inside(definitions: &Definitions, ours: &Type, theirs: &Type) -> bool {
+    fn agrees(ours: &Type, theirs: &Type) -> bool {
+        let is_moot = |ty: &Type| matches!(ty.unlent(), Type::Hole(_)) || ty.unlent().is_plain();
+        (ours.loan() == theirs.loan() || is_moot(ours) || is_moot(theirs))
+            && ours.rights().zip(theirs.rights()).is_none_or(|(ours, theirs)| ours == theirs)
+            && ours.unlent().children().zip(theirs.unlent().children()).all(|(a, b)| agrees(a, b))
+    }
+    // These hold values, whose own restrictions follow the flow.
+    let holds_values = matches!(ours.unlent(), Type::Tuple(_)) || definitions.shared_value(ours).is_some();
+    let mut pairs = ours.unlent().children().zip(theirs.unlent().children());
+    pairs.all(|(a, b)| if holds_values { agrees_inside(definitions, a, b) } else { agrees(a, b) })
+}
+
 /// Changes the rights of a reference, lent or not, or of each reference in a tuple.
 pub(super) fn edit_rights(ty: &Type, change: &impl Fn(&mut Rights)) -> Type {
     ty.map_rights(&|_, rights| {

@@ -255,7 +255,8 @@ impl<'a> Checker<'a> {
             binding = Binding::new(binding.ty.shape(), binding.story);
         }
         // A variable keeps its struct, and the type arguments are part of that.
-        if let Some(old) = self.state.get(local).filter(|_| self.locals[local].name.is_some()) {
+        let def = &self.locals[local];
+        if let Some(old) = self.state.get(local).filter(|_| def.name.is_some()) {
             match flow::with_arguments_of(&binding.ty, &old.ty) {
                 Some(ty) => binding.ty = ty,
                 None => {
@@ -263,6 +264,11 @@ impl<'a> Checker<'a> {
                     binding.ty = old.ty.shape();
                 }
             }
+        }
+        // Lowering went by the inferred type, which may come from a branch that is null or is never left.
+        if !flow::agrees_inside(self.definitions(), &binding.ty, &def.ty) {
+            self.errors.push(self.conflicting_arguments(self.span, &def.ty, &binding.ty));
+            binding.ty = def.ty.shape();
         }
         self.state.insert(local, binding);
     }
