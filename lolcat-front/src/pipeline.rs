@@ -184,7 +184,10 @@ fn endless_specialisation(program: &Program) -> Option<Diagnostic> {
     let message = format!("this call of `{}` needs specialising without end", endless.function);
     Some(
         Diagnostic::new(Code::Endless, endless.span, message)
-            .note("a generic function is compiled once for each set of type arguments, so there must be finitely many")
+            .note(
+                "a generic function is compiled once for each set of type arguments, so there must be \
+                 finitely many",
+            )
             .help("make the recursive call with the function's own type parameters"),
     )
 }

@@ -105,12 +105,16 @@ impl Declarations<'_> {
                 .label(bound.span, format!("required of `{}` here", param.name));
         Some(match arg.referent() {
             _ if has_it => error
-                .note("only an unrestricted type meets a trait bound, since the trait's methods may use every field")
+                .note(
+                    "only an unrestricted type meets a trait bound, since the trait's methods may use every \
+                     field",
+                )
                 .help(format!("use `{}`, and pass an owner with `consume`", self.show(&unrestricted))),
             Some(Referent::Param(_)) => error.help(format!("add the bound `{shown} : {name}`")),
-            Some(Referent::Struct(id, _)) => {
-                error.help(format!("declare it: `struct {} : {name} {{ … }}`", self.definitions.structs[*id].name))
-            }
+            Some(Referent::Struct(id, _)) => error.help(format!(
+                "declare it: `struct {} : {name} {{ … }}`",
+                self.definitions.structs[*id].name
+            )),
             _ => error,
         })
     }

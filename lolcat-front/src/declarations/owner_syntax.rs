@@ -175,7 +175,13 @@ impl Resolver<'_> {
 
 pub(crate) fn not_an_owner(span: Span, reason: String) -> Diagnostic {
     Diagnostic::new(Code::BadOwner, span, format!("this cannot be an owner or a lock: {reason}"))
-        .note("an owner is `local`, an owner parameter, or a final path to a `Lock`, an `AnyLock` or a guarded object")
-        .note("a final path is `this` or a variable that is not `var`, then any `val` fields; it means one object for good")
+        .note(
+            "an owner is `local`, an owner parameter, or a final path to a `Lock`, an `AnyLock` or a \
+             guarded object",
+        )
+        .note(
+            "a final path is `this` or a variable that is not `var`, then any `val` fields; it means one \
+             object for good",
+        )
         .help("put the lock or the object in a `let` variable, and name that")
 }

@@ -132,7 +132,10 @@ impl Resolver<'_> {
         if !matches!(position, Position::Parameter) {
             return self.error(
                 Diagnostic::new(Code::BadFieldType, span, "only a parameter can be lent")
-                    .note("a lent reference is scoped: it is never returned, or kept in a field, array, tuple, enum or type argument")
+                    .note(
+                        "a lent reference is scoped: it is never returned, or kept in a field, array, \
+                         tuple, enum or type argument",
+                    )
                     .help("take or give an owner, or a plain alias"),
             );
         }
@@ -409,13 +412,14 @@ impl Resolver<'_> {
                 "{is_a}, so it takes no `~`"
             ))
             .note("`~` names a `val`, `spec` or `once` reference field; `|` and `||` name `var` fields"),
-            (RestrictionKind::Tilde, _, Position::Stored { what, .. }) => Diagnostic::new(
-                Code::BadFieldType,
-                *span,
-                format!("{what} has no `~` in its type"),
-            )
-            .note("what is stable, tentative or spent is tracked only for variables, parameters and results")
-            .help("remove the restriction"),
+            (RestrictionKind::Tilde, _, Position::Stored { what, .. }) => {
+                Diagnostic::new(Code::BadFieldType, *span, format!("{what} has no `~` in its type"))
+                    .note(
+                        "what is stable, tentative or spent is tracked only for variables, parameters and \
+                         results",
+                    )
+                    .help("remove the restriction")
+            }
             (RestrictionKind::Tilde, ..) => {
                 self.obligations.push(Obligation::IsReference {
                     referent: referent.clone(),

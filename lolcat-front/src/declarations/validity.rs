@@ -147,8 +147,10 @@ impl Collector<'_, '_> {
                     );
                     self.errors.push(error.note(match syntax.linkage {
                         Linkage::Extern => "an `extern def` takes and gives `int`, `float` and `bool`",
-                        _ => "an `export def` takes and gives `int`, `float`, `bool`, and struct references that are \
-                              not linear and have no `~`, since C may copy a handle freely",
+                        _ => {
+                            "an `export def` takes and gives `int`, `float`, `bool`, and struct references \
+                             that are not linear and have no `~`, since C may copy a handle freely"
+                        }
                     }));
                 }
             }

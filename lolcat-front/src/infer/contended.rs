@@ -137,14 +137,11 @@ impl Inference<'_> {
             _ => None,
         };
         let (object, mark) = source.unwrap_or_else(|| {
-            let error = Diagnostic::new(
-                Code::Misplaced,
-                operation.span,
-                "this operation has nothing to bind",
-            )
-            .note(
-                "`=>` and `as` follow a `CAT` on a reference; `=>` also follows a `fix` of a field, to claim",
-            );
+            let error =
+                Diagnostic::new(Code::Misplaced, operation.span, "this operation has nothing to bind").note(
+                    "`=>` and `as` follow a `CAT` on a reference; `=>` also follows a `fix` of a field, to \
+                     claim",
+                );
             self.errors.push(error);
             (Type::ERROR, None)
         });

@@ -71,7 +71,8 @@ impl Inference<'_> {
                 let name = &self.declarations.definitions.params[param].name;
                 let help = match self.declarations.params[param].is_owner {
                     true => {
-                        "write the owner: `<local>` for this thread's use, or `<gate>` after `let gate = new Lock`"
+                        "write the owner: `<local>` for this thread's use, or `<gate>` after `let gate = new \
+                         Lock`"
                     }
                     false => "write the type argument, as in `f<int>(…)`, or give the variable a type",
                 };

@@ -182,7 +182,10 @@ impl Inference<'_> {
             .take(MOST_SEARCHED)
             .find(|variable| variable.name.as_ref() == Some(&name.name))
         {
-            return Some(error.label(earlier.span, "declared here").note("a variable lives until the end of its block; what `=>` or `as` binds lives only in the `then` block"));
+            return Some(error.label(earlier.span, "declared here").note(
+                "a variable lives until the end of its block; what `=>` or `as` binds lives only in the \
+                 `then` block",
+            ));
         }
         let has_it =
             |(id, _): &(EnumId, &EnumDef)| self.declarations.variants.contains_key(&(*id, name.name.clone()));

@@ -280,18 +280,34 @@ impl<'a> Inference<'a> {
                 .note("a `shared` value is used only through its lock")
                 .help("put this inside `lock x { … }` or `lock read x { … }`"),
             (wanted, _) if self.declarations.definitions.shared_value(wanted).is_some() => {
-                let name = if expr.variable().is_some() { self.declarations.brief(expr.span) } else { "VARIABLE".into() };
-error.help(format!("put `share {name} {{ … }}` round the call, and round any `par` that it is in"))
+                let name = if expr.variable().is_some() {
+                    self.declarations.brief(expr.span)
+                } else {
+                    "VARIABLE".into()
+                };
+                error.help(format!(
+                    "put `share {name} {{ … }}` round the call, and round any `par` that it is in"
+                ))
             }
             (Type::Function(ours), Type::Function(theirs))
-                if ours.effects.iter().chain(&*theirs.effects).any(|effect| self.without_holes(effect).is_none()) =>
+                if ours
+                    .effects
+                    .iter()
+                    .chain(&*theirs.effects)
+                    .any(|effect| self.without_holes(effect).is_none()) =>
             {
                 error
-                    .note("effects tell an owner only if both sides have just one, and never tell a type from an owner")
+                    .note(
+                        "effects tell an owner only if both sides have just one, and never tell a type from \
+                         an owner",
+                    )
                     .help("write the call's owner and type arguments, as in `f<local>(…)`")
             }
             _ if wanted == found && self.declarations.uses_owners => error
-                .note("the two name different owners: a `var` variable or a call is a new name at each use, and so is a variable declared again")
+                .note(
+                    "the two name different owners: a `var` variable or a call is a new name at each use, \
+                     and so is a variable declared again",
+                )
                 .help("put the owner in one `let` variable, and use that for both"),
             _ if wanted == found => error
                 .note("two modules each declare a type of this name")

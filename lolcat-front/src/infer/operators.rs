@@ -197,8 +197,15 @@ impl Inference<'_> {
                 let operator = operator.filter(|_| self.modifier_of(place) == Some(Modifier::Spec))?;
                 let (sign, amount) =
                     (self.declarations.text(operator.span), self.declarations.text(value.span));
-                let error = Diagnostic::new(Code::SplitUpdate, place.span, format!("`{sign}` on `{text}` would not be atomic"))
-                    .note("it would be a read and then a write of a `spec` word, and another thread's update could be lost between them");
+                let error = Diagnostic::new(
+                    Code::SplitUpdate,
+                    place.span,
+                    format!("`{sign}` on `{text}` would not be atomic"),
+                )
+                .note(
+                    "it would be a read and then a write of a `spec` word, and another thread's update \
+                     could be lost between them",
+                );
                 let whole = place.span.to(value.span);
                 Some(match operator.op {
                     BinaryOp::Add => error

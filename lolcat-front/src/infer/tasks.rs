@@ -89,9 +89,12 @@ impl Inference<'_> {
             );
             let error = error.note("every branch of a `par` can use a copy of it");
             self.errors.push(match ty.is_plain() {
- true => error.help("for branches to change it, put it in a struct and share that; a counter can be a `spec int` with `fetchAdd`"),
- false => error,
-});
+                true => error.help(
+                    "for branches to change it, put it in a struct and share that; a counter can be a `spec \
+                     int` with `fetchAdd`",
+                ),
+                false => error,
+            });
             source = None;
         }
         let cell = if source.is_some() { self.declarations.shared(ty).shape() } else { Type::ERROR };
@@ -167,10 +170,13 @@ impl Inference<'_> {
             };
             let (error, name) = (not_an_owner(key.span, reason), self.declarations.brief(key.span));
             self.errors.push(match (is_key, is_shared) {
- (true, _) => error,
- (false, true) => error.help(format!("a `shared` value is held by `lock {name}`")),
- (false, false) => error.help("`sync` on a `Lock`, and give the data's struct an `owner` parameter; or `share` the data and `lock` it"),
-});
+                (true, _) => error,
+                (false, true) => error.help(format!("a `shared` value is held by `lock {name}`")),
+                (false, false) => error.help(
+                    "`sync` on a `Lock`, and give the data's struct an `owner` parameter; or `share` the \
+                     data and `lock` it",
+                ),
+            });
         }
         // With no owners in the program there is no effect to guard, but the field must still stay put.
         self.naming.named.extend(name.clone().map(|name| (name, key.span)));

@@ -133,10 +133,21 @@ impl Pin {
             || earlier.is_disturbed_by(self.act(), &self.path);
         meet.then(|| {
             let (ours, theirs) = (declarations.text(self.span), declarations.text(earlier.span));
-            Diagnostic::new(Code::LendConflict, self.span, if ours == theirs { format!("`{ours}` is lent twice to this call") } else { format!("`{ours}` and `{theirs}` overlap, so they cannot both be lent to this call") })
-                .label(earlier.span, "also lent here")
-                .note("the function may change what it borrows, and counts on having the only way to it")
-                .help("lend places that part at different `var` fields, such as `t.left` and `t.right`; array elements never do")
+            Diagnostic::new(
+                Code::LendConflict,
+                self.span,
+                if ours == theirs {
+                    format!("`{ours}` is lent twice to this call")
+                } else {
+                    format!("`{ours}` and `{theirs}` overlap, so they cannot both be lent to this call")
+                },
+            )
+            .label(earlier.span, "also lent here")
+            .note("the function may change what it borrows, and counts on having the only way to it")
+            .help(
+                "lend places that part at different `var` fields, such as `t.left` and `t.right`; array \
+                 elements never do",
+            )
         })
     }
 }
@@ -177,15 +188,14 @@ impl Pins {
         let (verb, text) = (act.verb(), declarations.brief(*span));
         let place = declarations.text(pin.span);
         let error = match pin.loan {
-            Some(_) => Diagnostic::new(
-                Code::LendConflict,
-                *span,
-                format!("`{text}` {verb} while `{place}` is lent"),
-            )
-            .label(pin.span, "lent for the whole call")
-            .note(
-                "a call's other arguments may only read a lent place, what contains it and what it contains",
-            ),
+            Some(_) => {
+                Diagnostic::new(Code::LendConflict, *span, format!("`{text}` {verb} while `{place}` is lent"))
+                    .label(pin.span, "lent for the whole call")
+                    .note(
+                        "a call's other arguments may only read a lent place, what contains it and what it \
+                         contains",
+                    )
+            }
             None => Diagnostic::new(
                 Code::DisturbedPlace,
                 *span,
@@ -257,8 +267,22 @@ fn unguarded((act, path, span): &(Act, Path, Span)) -> (Act, Path, Span) {
 
 fn race(declarations: &Declarations, (act, span): (Act, Span), (theirs, other): (Act, Span)) -> Diagnostic {
     let (our_text, their_text) = (declarations.brief(span), declarations.brief(other));
-    Diagnostic::new(Code::ParConflict, span, format!("`{our_text}` {} in one branch while `{their_text}` {} in another", act.verb(), theirs.verb()))
-        .label(other, "the other branch, which may run at the same time")
-        .note("two places meet if one is, or leads to, the other; they are independent only where their paths part at different `var` fields")
-        .help("give each branch its own fields or variables, or `share` an object and `lock` it in each branch; `sync` covers only the fields of guarded structs")
+    Diagnostic::new(
+        Code::ParConflict,
+        span,
+        format!(
+            "`{our_text}` {} in one branch while `{their_text}` {} in another",
+            act.verb(),
+            theirs.verb()
+        ),
+    )
+    .label(other, "the other branch, which may run at the same time")
+    .note(
+        "two places meet if one is, or leads to, the other; they are independent only where their paths \
+         part at different `var` fields",
+    )
+    .help(
+        "give each branch its own fields or variables, or `share` an object and `lock` it in each branch; \
+         `sync` covers only the fields of guarded structs",
+    )
 }

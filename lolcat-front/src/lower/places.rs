@@ -174,9 +174,16 @@ impl Lowering<'_> {
         } else if !matches!(expr.kind, ExprKind::Error(_)) {
             let name = self.declarations.text(self.graph.local(variable).span);
             self.errors.push(
-                Diagnostic::new(Code::BorrowCopied, expr.span, format!("`{name}` is a `borrow`, so it can only move along its own path"))
-                    .note("a `borrow` is the one way to its object; set to anything else, it could become a second way to another")
-                    .help(format!("assign it one of its own `var` fields, as in `{name} = {name}.next`")),
+                Diagnostic::new(
+                    Code::BorrowCopied,
+                    expr.span,
+                    format!("`{name}` is a `borrow`, so it can only move along its own path"),
+                )
+                .note(
+                    "a `borrow` is the one way to its object; set to anything else, it could become a \
+                     second way to another",
+                )
+                .help(format!("assign it one of its own `var` fields, as in `{name} = {name}.next`")),
             );
         }
     }

@@ -58,7 +58,8 @@ impl Forest<'_> {
             }
             _ if names::start_of(&top).is_some_and(|(variable, _)| self.fresh.contains(&variable)) => {
                 format!(
-                    "`{root}` is not a final path: put its object in a `let` variable, reach the data through that, and `sync` on its lock"
+                    "`{root}` is not a final path: put its object in a `let` variable, reach the data \
+                     through that, and `sync` on its lock"
                 )
             }
             (_, Barrier::Fork) => format!("let the function that is forked take `{root}`, and `sync` on it"),
@@ -70,7 +71,10 @@ impl Forest<'_> {
             format!("`{text}` touches guarded data without holding `{root}`"),
         );
         self.with_trail(error.here(format!("this has the effect `{}`", self.shown(traced))), traced)
-            .note(format!("any thread that knows `{root}` may touch the objects in its tree, and only that lock keeps them apart"))
+            .note(format!(
+                "any thread that knows `{root}` may touch the objects in its tree, and only that lock keeps \
+                 them apart"
+            ))
             .note(why)
             .help(help)
     }
@@ -80,15 +84,18 @@ impl Forest<'_> {
         let meet = match ours.effect.base == theirs.effect.base {
             true => format!("both reach into `{our_base}`"),
             false => format!(
-                "nothing shows that `{their_base}` and `{our_base}` are different objects, or lie inside different ones"
+                "nothing shows that `{their_base}` and `{our_base}` are different objects, or lie inside \
+                 different ones"
             ),
         };
         let locks = match ours.effect.guards.is_empty() || theirs.effect.guards.is_empty() {
             true => {
-                "one of them holds no lock of its own: a branch is a new task, and holds nothing that its parent does"
+                "one of them holds no lock of its own: a branch is a new task, and holds nothing that its \
+                 parent does"
             }
             false => {
-                "their locks may differ: they have no `Lock` or guarded object in common, and no structural guards of one depth"
+                "their locks may differ: they have no `Lock` or guarded object in common, and no structural \
+                 guards of one depth"
             }
         };
         let error = Diagnostic::new(
@@ -147,7 +154,14 @@ impl Forest<'_> {
         let error = bound.iter().fold(error, |error, &param| {
             error.label(self.declarations.definitions.params[param].span, "this must be `Sharable`")
         });
-        Some(error.note("thread-local objects are touched with no lock, so no other thread may be able to reach one").help(help))
+        Some(
+            error
+                .note(
+                    "thread-local objects are touched with no lock, so no other thread may be able to reach \
+                     one",
+                )
+                .help(help),
+        )
     }
 
     pub(super) fn outside_error(&self, param: ParamId, owner: &Type, outer: &Type, span: Span) -> Diagnostic {

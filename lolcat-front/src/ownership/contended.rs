@@ -155,7 +155,10 @@ impl Checker<'_> {
             let operand = error.primary.span;
             self.errors.push(
                 error
-                    .note("the operands' spelling says what a `CAT` transfers; with a plain variable it is a swap, which needs an owner")
+                    .note(
+                        "the operands' spelling says what a `CAT` transfers; with a plain variable it is a \
+                         swap, which needs an owner",
+                    )
                     .help(format!("to unlink `{name}`, write `{read}` in the `CAT` itself"))
                     .fix(operand, read),
             );
@@ -180,8 +183,15 @@ impl Checker<'_> {
             );
         }
         if !successor.allows(|rights| rights.pristine) {
-            let error = Diagnostic::new(Code::LinkNeedsPristine, node.span, format!("`{name}` is not pristine, so it cannot be linked in"))
-                .note(format!("a link makes `{read}` the owner of the old contents, so no other thread may be able to see or change it first"));
+            let error = Diagnostic::new(
+                Code::LinkNeedsPristine,
+                node.span,
+                format!("`{name}` is not pristine, so it cannot be linked in"),
+            )
+            .note(format!(
+                "a link makes `{read}` the owner of the old contents, so no other thread may be able to see \
+                 or change it first"
+            ));
             return self.errors.push(self.explain(error, &node, Lack::Pristineness, &successor.referent));
         }
         self.require_move_between(target, &successor);
@@ -202,8 +212,15 @@ impl Checker<'_> {
             self.require_move_between(&successor, target);
         } else {
             let read = self.successor_text(&successor);
-            let error = Diagnostic::new(Code::UnlinkNeedsStable, self.span, format!("`{read}` is not known to be stable, so it cannot be installed by an unlink"))
-                .note(format!("`{read}` could change between the read and the `CAT`, and two threads that unlink neighbours could then both own one object"));
+            let error = Diagnostic::new(
+                Code::UnlinkNeedsStable,
+                self.span,
+                format!("`{read}` is not known to be stable, so it cannot be installed by an unlink"),
+            )
+            .note(format!(
+                "`{read}` could change between the read and the `CAT`, and two threads that unlink \
+                 neighbours could then both own one object"
+            ));
             self.errors.push(match can_be_stable {
                 true => self.explain(error, &successor.base, Lack::Stability(field), &successor.referent),
                 false => error.help("declare the field `val`, or `spec` and `fix` it first"),
@@ -244,7 +261,10 @@ impl Checker<'_> {
                 self.declarations.show(&target.ty)
             );
             let error = Diagnostic::new(Code::ResidualNeedsStrong, self.span, message)
-                .note(format!("only a target with `|| {name}` guarantees that nobody else owns `{name}` of the object installed"))
+                .note(format!(
+                    "only a target with `|| {name}` guarantees that nobody else owns `{name}` of the object \
+                     installed"
+                ))
                 .help(format!("take it in a `CAT` on a field whose type has `|| {name}`"));
             self.errors.push(self.with_declaration(error, target));
         }

@@ -28,9 +28,16 @@ pub(super) fn wasted_values(declarations: &Declarations, body: &Body, unused: &[
         explained.insert(variable);
         let name = declarations.text(body.locals[variable].span);
         warnings.push(
-            Diagnostic::new(Code::WonAndDropped, span, format!("this wins what `{name}` owns, and nothing uses it"))
-                .note("this thread is now its only owner, so its contents are lost to the program")
-                .help(format!("use it where the operation succeeds; to drop it on purpose, write `_ = consume {name};` there")),
+            Diagnostic::new(
+                Code::WonAndDropped,
+                span,
+                format!("this wins what `{name}` owns, and nothing uses it"),
+            )
+            .note("this thread is now its only owner, so its contents are lost to the program")
+            .help(format!(
+                "use it where the operation succeeds; to drop it on purpose, write `_ = consume {name};` \
+                 there"
+            )),
         );
     }
 

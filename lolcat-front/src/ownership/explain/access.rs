@@ -63,8 +63,10 @@ impl Checker<'_> {
             "{} is `{keyword}`, and `{name}` is not pristine, so it cannot be assigned",
             self.slot_name(slot)
         );
-        let error = Diagnostic::new(Code::WriteNeedsPristine, self.span, message)
-            .note(format!("anyone may read a `{keyword}` field, so it is assigned only while no other reference to its object exists"));
+        let error = Diagnostic::new(Code::WriteNeedsPristine, self.span, message).note(format!(
+            "anyone may read a `{keyword}` field, so it is assigned only while no other reference to its \
+             object exists"
+        ));
         let error = self.explain(error, &slot.base, Lack::Pristineness, &slot.referent);
         let was_new = slot.base.binding.story.aliased_at.is_some();
         if slot.modifier == Modifier::Spec && !was_new {
@@ -90,8 +92,15 @@ impl Checker<'_> {
     }
 
     pub(in crate::ownership) fn once_read(&self, slot: &Slot) -> Diagnostic {
-        let error = Diagnostic::new(Code::OnceRead, self.span, format!("`{}` is `once`, and is not known to be stable here", self.text(self.span)))
-            .note("a `once` field is read only by someone who knows that it has been written, and such knowledge attaches only to a variable");
+        let error = Diagnostic::new(
+            Code::OnceRead,
+            self.span,
+            format!("`{}` is `once`, and is not known to be stable here", self.text(self.span)),
+        )
+        .note(
+            "a `once` field is read only by someone who knows that it has been written, and such knowledge \
+             attaches only to a variable",
+        );
         self.explain(error, &slot.base, Lack::Stability(slot.field), &slot.referent)
     }
 

@@ -78,9 +78,14 @@ impl Checker<'_> {
         let error =
             Diagnostic::new(if to.loan().is_some() { Code::LendNeeds } else { code }, value.span, message);
         let error = match lack {
-            Lack::Ownership(_) => error.note("at most one reference owns each `var` field, and naming a variable or a field gives only an alias"),
+            Lack::Ownership(_) => error.note(
+                "at most one reference owns each `var` field, and naming a variable or a field gives only \
+                 an alias",
+            ),
             Lack::Pristineness => error.note("a pristine reference is the only one to its object"),
-            Lack::Stability(_) => error.note("stability is knowledge: it can be forgotten, but never assumed"),
+            Lack::Stability(_) => {
+                error.note("stability is knowledge: it can be forgotten, but never assumed")
+            }
             Lack::Tentative(_) | Lack::Spent(_) => error,
         };
         let mut error = self.explain(declared(error), value, lack, &referent);
@@ -161,6 +166,9 @@ impl Checker<'_> {
 
 fn invariance(error: Diagnostic) -> Diagnostic {
     error
-        .note("type arguments, element types and signatures must match exactly, or a value could be put in with few rights and taken out with more")
+        .note(
+            "type arguments, element types and signatures must match exactly, or a value could be put in \
+             with few rights and taken out with more",
+        )
         .help("write the same restrictions in both, or give the type argument where the value is made")
 }

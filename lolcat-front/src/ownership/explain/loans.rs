@@ -14,8 +14,14 @@ impl Checker<'_> {
             format!("`{name}` is only lent, so it cannot be {how}"),
         );
         self.with_loan(error, value)
-            .note("the lender has the object back when the call ends, so no reference made from the loan may be kept")
-            .help("pass it only to `borrow` and `read` parameters, or take an owner or a plain alias in place of the loan")
+            .note(
+                "the lender has the object back when the call ends, so no reference made from the loan may \
+                 be kept",
+            )
+            .help(
+                "pass it only to `borrow` and `read` parameters, or take an owner or a plain alias in place \
+                 of the loan",
+            )
     }
 
     pub(in crate::ownership) fn borrow_copied(&self, value: &Operand) -> Diagnostic {
@@ -27,7 +33,10 @@ impl Checker<'_> {
         );
         self.with_loan(error, value)
             .note("a `borrow` is the one way to its object, and must not outlive the call")
-            .help(format!("use `{name}` itself, or lend it to a `borrow` or `read` parameter; to walk on, declare it `var` and assign it one of its own fields"))
+            .help(format!(
+                "use `{name}` itself, or lend it to a `borrow` or `read` parameter; to walk on, declare it \
+                 `var` and assign it one of its own fields"
+            ))
     }
 
     /// `how` completes "it cannot be".
@@ -55,9 +64,16 @@ impl Checker<'_> {
     }
 
     pub(in crate::ownership) fn guarded_lent(&self, value: &Operand) -> Diagnostic {
-        Diagnostic::new(Code::GuardedLent, value.span, format!("`{}` lies in a field of a guarded object, so it cannot be lent", self.text(value.span)))
-            .note("the function could reach the same field through another reference to the object, and move the value away while it is lent")
-            .help("`consume` it into a variable, lend that, and put it back")
+        Diagnostic::new(
+            Code::GuardedLent,
+            value.span,
+            format!("`{}` lies in a field of a guarded object, so it cannot be lent", self.text(value.span)),
+        )
+        .note(
+            "the function could reach the same field through another reference to the object, and move the \
+             value away while it is lent",
+        )
+        .help("`consume` it into a variable, lend that, and put it back")
     }
 
     pub(in crate::ownership) fn lent_to_thread(&self, value: &Operand, param: &Type) -> Diagnostic {

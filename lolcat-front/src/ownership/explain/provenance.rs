@@ -29,7 +29,10 @@ impl<'a> Checker<'a> {
         });
         let variable = self.variable_in(subject);
         if story.varies {
-            error = error.note("where paths join, a variable keeps the rights that it has on all of them, and the obligations that it has on any");
+            error = error.note(
+                "where paths join, a variable keeps the rights that it has on all of them, and the \
+                 obligations that it has on any",
+            );
         }
         let obliged = |error: Diagnostic, text: String| match story.obliged_at {
             Some(span) => error.label(span, text),
@@ -58,14 +61,27 @@ impl<'a> Checker<'a> {
             Lack::Tentative(field) => {
                 let (field, name) = (field_name(field), variable.unwrap_or("n"));
                 obliged(error, format!("`{field}` becomes tentative here"))
-                    .note(format!("`{field}` holds a speculation, but its type says that it owns the object; if others could reach it, that object would have two owners"))
-                    .help(format!("make the speculation true with a link, `CAT(target, {name}.{field}, {name})`, assign `{field}` an owner or `null` first, or pass it on only as a `pristine` type with `~ {field}`"))
+                    .note(format!(
+                        "`{field}` holds a speculation, but its type says that it owns the object; if \
+                         others could reach it, that object would have two owners"
+                    ))
+                    .help(format!(
+                        "make the speculation true with a link, `CAT(target, {name}.{field}, {name})`, \
+                         assign `{field}` an owner or `null` first, or pass it on only as a `pristine` type \
+                         with `~ {field}`"
+                    ))
             }
             Lack::Spent(field) => {
                 let (field, name) = (field_name(field), variable.unwrap_or(&name));
                 obliged(error, format!("what `{field}` owned moves on here"))
-                    .note(format!("`{field}` still points to an object that is now owned elsewhere; if `{name}` were put back, that object would have two owners"))
-                    .help(format!("move the contents into a new object, or pass `{name}` on only as a type with `~ {field}`"))
+                    .note(format!(
+                        "`{field}` still points to an object that is now owned elsewhere; if `{name}` were \
+                         put back, that object would have two owners"
+                    ))
+                    .help(format!(
+                        "move the contents into a new object, or pass `{name}` on only as a type with `~ \
+                         {field}`"
+                    ))
             }
         }
     }
@@ -106,31 +122,58 @@ impl<'a> Checker<'a> {
             .iter()
             .fold(error, |error, &span| error.label(span, "this gives nothing where it fails"));
         let error = if story.varies && story.failed_at.is_some() {
-            error.note("an outcome that is ignored, or kept in a `bool`, teaches nothing: test the operation itself in an `if`")
+            error.note(
+                "an outcome that is ignored, or kept in a `bool`, teaches nothing: test the operation \
+                 itself in an `if`",
+            )
         } else {
             error
         };
         if subject.ty().rights().is_some_and(|rights| rights.strong.contains(field)) {
-            return error.note("`|| f` flows only into `| f`: it is given up when it is passed on").help(format!("`||` says that nobody owns {thing}: it went to whoever installed the object, who takes it with `CAT(…) => field`"));
+            return error.note("`|| f` flows only into `| f`: it is given up when it is passed on").help(
+                format!(
+                    "`||` says that nobody owns {thing}: it went to whoever installed the object, who takes \
+                     it with `CAT(…) => field`"
+                ),
+            );
         }
         match &story.origin {
-            Origin::Speculation(ty) if owns_it(ty) && story.made_at == subject.span => {
-                error.help(format!("`{name}` is a speculation; read it into a variable, and only a successful `CAT` on `{source}` would own {thing}"))
-            }
-            Origin::Speculation(ty) if owns_it(ty) => error.help(format!("`{name}` is a speculation; only a successful `CAT` on `{source}` would own {thing}")),
+            Origin::Speculation(ty) if owns_it(ty) && story.made_at == subject.span => error.help(format!(
+                "`{name}` is a speculation; read it into a variable, and only a successful `CAT` on \
+                 `{source}` would own {thing}"
+            )),
+            Origin::Speculation(ty) if owns_it(ty) => error.help(format!(
+                "`{name}` is a speculation; only a successful `CAT` on `{source}` would own {thing}"
+            )),
             Origin::AliasOfOwner(ty) if owns_it(ty) => self.with_consume(error, story.made_at),
-            Origin::Speculation(ty) | Origin::AliasOfOwner(ty) => {
-                error.help(format!("`{source}` has type `{}`, so it does not own {thing} either; use a reference that does", self.show(ty)))
-            }
+            Origin::Speculation(ty) | Origin::AliasOfOwner(ty) => error.help(format!(
+                "`{source}` has type `{}`, so it does not own {thing} either; use a reference that does",
+                self.show(ty)
+            )),
             Origin::SharedField(Modifier::Once) if matches!(referent, Referent::Struct(..)) => {
                 let field = self.definitions().field_name(referent, field);
-                error.help(format!("`{source}` is open to every thread, so it keeps what it owns; a `CAT` that moves it into a field with `|| {field}` hands that over: `if CAT(…) => {field} {{ … }}`"))
+                error.help(format!(
+                    "`{source}` is open to every thread, so it keeps what it owns; a `CAT` that moves it \
+                     into a field with `|| {field}` hands that over: `if CAT(…) => {field} {{ … }}`"
+                ))
             }
-            Origin::SharedField(_) => error.help(format!("`{source}` is open to every thread, so it keeps what it owns; to move that out or reach into it, make it `var`")),
-            Origin::Matched => error.help("to move the parts out with all their rights, `match consume …` a variable or a `var` field that you own"),
-            Origin::Parameter if source == "this" => error.help("take the receiver as `read this`, `borrow this` or `consume this`"),
-            Origin::Parameter => error.help(format!("give the parameter a type that owns {thing}, or lend it with `borrow` or `read`")),
-            Origin::Unlocked => error.here(format!("`{name}` is `shared` here, and reaches no `var` field")).help(format!("put this inside `lock {name} {{ … }}`, or `lock read {name} {{ … }}`")),
+            Origin::SharedField(_) => error.help(format!(
+                "`{source}` is open to every thread, so it keeps what it owns; to move that out or reach \
+                 into it, make it `var`"
+            )),
+            Origin::Matched => error.help(
+                "to move the parts out with all their rights, `match consume …` a variable or a `var` field \
+                 that you own",
+            ),
+            Origin::Parameter if source == "this" => {
+                error.help("take the receiver as `read this`, `borrow this` or `consume this`")
+            }
+            Origin::Parameter => error.help(format!(
+                "give the parameter a type that owns {thing}, or lend it with `borrow` or `read`"
+            )),
+            Origin::Unlocked => error
+                .here(format!("`{name}` is `shared` here, and reaches no `var` field"))
+                .help(format!("put this inside `lock {name} {{ … }}`, or `lock read {name} {{ … }}`")),
             Origin::Annotation => error.help("remove the restriction from the variable's type"),
             _ => error.help(format!("use a reference that owns {thing}")),
         }
@@ -139,12 +182,25 @@ impl<'a> Checker<'a> {
     fn explain_shared(&self, error: Diagnostic, subject: &Operand) -> Diagnostic {
         let (name, story) = (self.text(subject.span), &subject.binding.story);
         match (&story.origin, story.aliased_at) {
-            _ if subject.ty().loan().is_some() => error.help("a loan, or a path through a field, is never pristine: do this while the object is new and in a variable"),
-            (_, Some(span)) => error.label(span, format!("this alias ends the pristineness of `{name}`")).help("do this before the alias is made"),
-            (Origin::AliasOfOwner(ty), _) if ty.rights().is_some_and(|rights| rights.pristine) => self.with_consume(error, story.made_at),
-            (Origin::Parameter, _) => error.help("declare the parameter `pristine`, and pass it a new object"),
-            (Origin::Result, _) => error.help("declare the function's result `pristine`; a type parameter never is"),
-            (Origin::Annotation, _) => error.help("add `pristine` to the variable's type, or leave the type out"),
+            _ if subject.ty().loan().is_some() => error.help(
+                "a loan, or a path through a field, is never pristine: do this while the object is new and \
+                 in a variable",
+            ),
+            (_, Some(span)) => error
+                .label(span, format!("this alias ends the pristineness of `{name}`"))
+                .help("do this before the alias is made"),
+            (Origin::AliasOfOwner(ty), _) if ty.rights().is_some_and(|rights| rights.pristine) => {
+                self.with_consume(error, story.made_at)
+            }
+            (Origin::Parameter, _) => {
+                error.help("declare the parameter `pristine`, and pass it a new object")
+            }
+            (Origin::Result, _) => {
+                error.help("declare the function's result `pristine`; a type parameter never is")
+            }
+            (Origin::Annotation, _) => {
+                error.help("add `pristine` to the variable's type, or leave the type out")
+            }
             _ => error.help("other references to this object may exist; make a new one with `new`"),
         }
     }

@@ -207,8 +207,8 @@ impl Parser<'_> {
             "once" => Modifier::Once,
             _ => {
                 return Err(self.fail(self.expectation("`var`, `val`, `spec` or `once`").note(
-                    "a modifier says who may write: the owner (`var`), only the creator (`val`), \
-                     anyone by `CAT` (`spec`), or anyone by one `try` (`once`)",
+                    "a modifier says who may write: the owner (`var`), only the creator (`val`), anyone by \
+                     `CAT` (`spec`), or anyone by one `try` (`once`)",
                 )));
             }
         };
