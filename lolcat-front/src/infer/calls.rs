@@ -112,12 +112,17 @@ impl Inference<'_> {
         }
         // A parameter's type may name the parameters before it.
         let mut given: Vec<Type> = call.args.iter().map(|receiver| self.name_of(receiver)).collect();
+        let mut assigned_before = vec![self.naming.assigned.len(); given.len()];
         for (arg, param) in args.iter().zip(params) {
             let arg = self.check(arg, &names::open(param, &given));
             given.push(self.name_of(&arg));
+            assigned_before.push(self.naming.assigned.len());
             call.args.push(arg);
         }
         if self.declarations.uses_owners {
+            for (name, earlier) in given.iter().zip(assigned_before) {
+                self.keep_name(name, earlier, span);
+            }
             signature.types().for_each(|ty| self.note_names(&names::open(ty, &given), span));
             let is_lock = |arg: &Expr| self.declarations.is_lock(self.holes.shallow(&arg.ty));
             let locks = call.args.iter().zip(&given).filter(|(arg, _)| is_lock(arg)).map(|(_, name)| name);

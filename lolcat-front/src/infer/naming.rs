@@ -20,6 +20,8 @@ pub(super) struct Naming {
     fresh: FxHashMap<Span, Local>,
     /// Types that may name a field of a variable, each with the expression that has it.
     pub named: Vec<(Type, Span)>,
+    /// Each `x.f` that is a final path and is assigned, as it may be while `x` is pristine, in order.
+    pub assigned: Vec<Type>,
 }
 
 impl Inference<'_> {
@@ -103,6 +105,20 @@ impl Inference<'_> {
     pub(super) fn note_names(&mut self, ty: &Type, span: Span) {
         if self.declarations.uses_owners {
             self.naming.named.push((ty.clone(), span));
+        }
+    }
+
+    pub(super) fn note_assigned(&mut self, place: &Expr) {
+        if self.declarations.uses_owners {
+            self.naming.assigned.extend(self.final_path(place));
+        }
+    }
+
+    /// A callee's effects may name any argument, and two that have one name must be one object. So an
+    /// argument counts as named if its path is among those assigned after the first `earlier`.
+    pub(super) fn keep_name(&mut self, name: &Type, earlier: usize, span: Span) {
+        if self.naming.assigned[earlier..].iter().any(|assigned| name.any(&|part| part == assigned)) {
+            self.note_names(name, span);
         }
     }
 

@@ -146,6 +146,7 @@ impl Inference<'_> {
             None => (self.meet(value, Expect::Type(&place.ty)), true),
         };
         self.touch(&place, true);
+        self.note_assigned(&place);
         let fault = self.unassignable(&place, operator, &value);
         // A variable that should have been `var` is still best taken as assigned.
         let is_place =
