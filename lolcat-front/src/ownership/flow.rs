@@ -96,8 +96,9 @@ pub(super) fn is_same_struct(ours: &Type, theirs: &Type) -> bool {
 
 /// The type that both are, where open rights in one are filled from the other. Nothing if they differ.
 pub(super) fn merge(ours: &Type, theirs: &Type) -> Option<Type> {
+    // An error that spread round a loop would hide its own cause from the loop's last visit.
     if *ours == Type::ERROR || *theirs == Type::ERROR {
-        return Some(Type::ERROR);
+        return Some(if *ours == Type::ERROR { theirs } else { ours }.clone());
     }
     let rights_differ = matches!((ours, theirs), (Type::Ref(_, Some(a)), Type::Ref(_, Some(b))) if a != b);
     if rights_differ || !ours.same_constructor(theirs) {

@@ -272,6 +272,7 @@ impl Checker<'_> {
         !matches!(slot.referent, Referent::Array(..))
             && self.declarations.is_object(&slot.ty)
             && !given.is_linear()
+            && given.tentative.is_empty()
             && declared.strong.is_empty()
             && flow::is_same_struct(value, &slot.ty)
     }
