@@ -3,6 +3,7 @@
 use super::flow::{self, Lack, without_pristineness};
 use super::places::tentative_field;
 use super::state::{Binding, Origin, State, Status};
+use super::type_arguments::closed;
 use super::{Checker, Operand};
 use crate::lower::ParMarks;
 use crate::{Code, Diagnostic};
@@ -43,6 +44,8 @@ impl Checker<'_> {
         } else if matches!(lent.ty(), Type::Tuple(_)) {
             self.end_pristineness(source, &[]);
         }
+        // Rights are open only where there is no object, as in `null` or `None`, so any will do.
+        let value = closed(self.definitions(), &value);
         self.declarations.shared(flow::edit_rights(&value, &|rights| rights.tentative = FieldSet::default()))
     }
 

@@ -36,13 +36,14 @@ pub(super) fn refine<'t>(
 }
 
 /// Makes whatever is still open unrestricted.
-pub(super) fn close(definitions: &Definitions, args: &[Type]) -> Types {
-    fn closed(definitions: &Definitions, ty: &Type) -> Type {
-        match ty.map_children(|child| closed(definitions, child)) {
-            Type::Ref(referent, None) => definitions.owner(referent),
-            other => other,
-        }
+pub(super) fn closed(definitions: &Definitions, ty: &Type) -> Type {
+    match ty.map_children(|child| closed(definitions, child)) {
+        Type::Ref(referent, None) => definitions.owner(referent),
+        other => other,
     }
+}
+
+pub(super) fn close(definitions: &Definitions, args: &[Type]) -> Types {
     args.iter().map(|arg| closed(definitions, arg)).collect()
 }
 
