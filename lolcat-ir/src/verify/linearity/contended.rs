@@ -95,7 +95,9 @@ impl Checker<'_> {
         let stable = |ty: &Type| ty.rights().map(|rights| rights.stable.clone()).unwrap_or_default();
         let (expected, offered) = (self.compared(old)?, self.value(new)?.ty);
         self.install(target, new, consumes)?;
-        if self.definitions.is_linear(target) || (consumes && old == new) {
+        // No field holds a pristine object, so one that was swapped for itself was null.
+        let is_pristine = offered.rights().is_some_and(|rights| rights.pristine);
+        if self.definitions.is_linear(target) || (consumes && old == new && !is_pristine) {
             let won = with_rights(target, |rights| rights.stable = stable(&expected));
             self.state.set(old, Ok(won.into()));
         }
