@@ -36,14 +36,18 @@ impl Lowering<'_> {
             },
             ExprKind::Variable(_) if bare == Bare::Consumed && !self.is_plain(expr) => {
                 self.marks.implicit_moves.insert(span);
-                self.consume(expr, span)
+                // What owns nothing moves only if it is pristine, so branches of a `par` may each give it.
+                let definitions = &self.declarations.definitions;
+                let can_own =
+                    definitions.is_linear(&crate::ownership::closed(definitions, &self.shape(expr)));
+                self.consume(expr, if can_own { Act::Consume } else { Act::Release }, span)
             }
             ExprKind::Variable(_) | ExprKind::Field(..) | ExprKind::Element(..) | ExprKind::Component(..) => {
                 let reached = self.place(expr);
                 self.pins.record(Act::Alias, reached.path(), span);
                 Rvalue::Read(Access::Alias, reached.place)
             }
-            ExprKind::Consume(place) => self.consume(place, span),
+            ExprKind::Consume(place) => self.consume(place, Act::Consume, span),
             ExprKind::Function(function, args) => Rvalue::Function(*function, self.resolve_all(args)),
             ExprKind::Tuple(components) => Rvalue::Tuple(self.parts(components, bare)),
             ExprKind::Variant(variant, payload) => Rvalue::Variant(*variant, self.parts(payload, bare)),
@@ -110,7 +114,7 @@ impl Lowering<'_> {
         Rvalue::Read(Access::Alias, Place::Local(left))
     }
 
-    fn consume(&mut self, place: &Expr, span: Span) -> Rvalue {
+    fn consume(&mut self, place: &Expr, act: Act, span: Span) -> Rvalue {
         let reached = self.place(place);
         let fault = match (&place.kind, &reached.place) {
             (_, Place::Part(base, _)) if self.graph.local(*base).name.is_none() => {
@@ -129,7 +133,7 @@ impl Lowering<'_> {
             );
             return Rvalue::Const(Constant::Zero);
         }
-        self.pins.record(Act::Consume, reached.path(), place.span);
+        self.pins.record(act, reached.path(), place.span);
         Rvalue::Read(Access::Move, reached.place)
     }
 

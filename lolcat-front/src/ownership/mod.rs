@@ -31,6 +31,7 @@ mod type_arguments;
 mod values;
 
 pub(crate) use state::meet;
+pub(crate) use type_arguments::closed;
 
 use crate::declarations::Declarations;
 use crate::lower::Marks;
