@@ -20,6 +20,7 @@ mod declarations;
 mod decode;
 mod diagnostic;
 mod documentation;
+mod finite;
 mod format;
 pub mod ide;
 mod infer;

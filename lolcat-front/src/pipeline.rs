@@ -3,9 +3,9 @@
 use crate::declarations::{Declarations, FunctionInfo, Item, declare};
 use crate::modules::{self, entry_file};
 use crate::owners::{self, Unit};
-use crate::{Code, Diagnostic, constants, infer, lower, ownership, warnings};
+use crate::{Code, Diagnostic, constants, finite, infer, lower, ownership, warnings};
 use cranelift_entity::{PrimaryMap, SecondaryMap};
-use lolcat_ir::{Body, FileId, FuncId, Function, Program, SourceFile, Sources, Span, specialise};
+use lolcat_ir::{Body, FileId, FuncId, Function, Program, SourceFile, Sources, Span};
 use rayon::prelude::*;
 use std::sync::Arc;
 
@@ -77,7 +77,7 @@ pub fn check(entry: SourceFile, loader: &dyn Loader, options: &Options) -> Check
         !(diagnostic.code.is_about_ownership() && options.waived.contains(&diagnostic.code))
     });
     program.take_if(|_| diagnostics.iter().any(Diagnostic::is_error));
-    if let Some(error) = program.as_ref().and_then(endless_specialisation) {
+    if let Some(error) = program.as_ref().and_then(finite::endless_program) {
         diagnostics.push(error);
         program = None;
     }
@@ -173,21 +173,4 @@ fn assemble(declarations: Declarations, bodies: Vec<Option<Body>>, sources: &Arc
     let functions = declarations.functions.iter().zip(bodies).map(function).collect();
     let Declarations { definitions, implementations, main, tests, .. } = declarations;
     Program { sources: sources.clone(), definitions, functions, implementations, main, tests }
-}
-
-fn endless_specialisation(program: &Program) -> Option<Diagnostic> {
-    let is_generic = |function: &Function| !function.generics.is_empty();
-    program.functions.values().find(|function| is_generic(function) && function.body.is_some())?;
-    let roots: Vec<FuncId> =
-        program.functions.iter().filter(|(_, function)| !is_generic(function)).map(|(id, _)| id).collect();
-    let endless = specialise(program, &roots).err()?;
-    let message = format!("this call of `{}` needs specialising without end", endless.function);
-    Some(
-        Diagnostic::new(Code::Endless, endless.span, message)
-            .note(
-                "a generic function is compiled once for each set of type arguments, so there must be \
-                 finitely many",
-            )
-            .help("make the recursive call with the function's own type parameters"),
-    )
 }

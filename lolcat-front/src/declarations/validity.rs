@@ -3,12 +3,7 @@
 use super::collect::Collector;
 use super::*;
 use crate::modules::entry_file;
-use crate::{Code, Diagnostic};
-
-/// How many enums may lie inside each other in one value.
-const MAX_ENUM_DEPTH: usize = 256;
-/// How many parts a value may have, over all of its variants.
-const MAX_VALUE_PARTS: usize = 50_000;
+use crate::{Code, Diagnostic, finite};
 
 pub(crate) enum Obligation {
     Bounds {
@@ -29,7 +24,7 @@ impl Declarations<'_> {
     pub fn discharge(&self, obligations: &[Obligation], errors: &mut Vec<Diagnostic>) {
         // Asking whether a type is linear walks all of it, so only finite ones can be checked further.
         let endless = obligations.iter().find_map(|obligation| match obligation {
-            Obligation::Finite(ty, span) => self.endless_value(ty, *span),
+            Obligation::Finite(ty, span) => finite::endless_value(&self.definitions, ty, *span),
             _ => None,
         });
         if let Some(error) = endless {
@@ -53,33 +48,6 @@ impl Declarations<'_> {
             }
             Obligation::Finite(..) => None,
         }));
-    }
-
-    /// Enums and tuples are values, laid out in place, so one that contains itself has no size.
-    pub fn endless_value(&self, ty: &Type, span: Span) -> Option<Diagnostic> {
-        self.parts_left(ty, 0, MAX_VALUE_PARTS).is_none().then(|| {
-            Diagnostic::new(
-                Code::Endless,
-                span,
-                "a value of this type would be endless, or too large to hold",
-            )
-            .note("an enum is a value, with its payload in place, so it cannot contain itself")
-            .help("put the inner part in a struct, which is held by reference")
-        })
-    }
-
-    fn parts_left(&self, ty: &Type, depth: usize, budget: usize) -> Option<usize> {
-        let budget = budget.checked_sub(1)?;
-        match ty.unlent() {
-            Type::Tuple(components) => {
-                components.iter().try_fold(budget, |budget, part| self.parts_left(part, depth, budget))
-            }
-            Type::Enum(..) if depth == MAX_ENUM_DEPTH => None,
-            Type::Enum(id, args) => (self.definitions.enums[*id].variants.keys())
-                .flat_map(|variant| self.definitions.payload_types(*id, args, variant))
-                .try_fold(budget, |budget, part| self.parts_left(&part, depth + 1, budget)),
-            _ => Some(budget),
-        }
     }
 
     /// Whether C can hold a value of this type, as a number or as a handle.

@@ -94,7 +94,7 @@ impl Inference<'_> {
             if is_param { error.help(format!("add the bound `{} : {bound}`", shown())) } else { error }
         };
         match check {
-            Deferred::Finite => declarations.endless_value(ty, span),
+            Deferred::Finite => crate::finite::endless_value(&declarations.definitions, ty, span),
             Deferred::Nullable if !self.has_identity(ty) => Some(
                 Diagnostic::new(Code::TypeMismatch, span, format!("expected `{}`, found `null`", shown()))
                     .note("only a reference can be `null`")
