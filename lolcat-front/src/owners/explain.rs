@@ -52,7 +52,16 @@ impl Forest<'_> {
             Barrier::Start => "nothing calls `main` or a test with a lock held".to_owned(),
             Barrier::Export => "C calls an export with no lock held".to_owned(),
         };
+        let holds_namesake = traced
+            .effect
+            .guards
+            .iter()
+            .any(|guard| guard.key != top && self.declarations.show(&guard.key) == root);
         let help = match (self.kind(&top), barrier) {
+            _ if holds_namesake => format!(
+                "the `{root}` that is held is another name: `let`, `share` and `lock` each declare their \
+                 variable anew. Put the `sync` and the way to the data on the same side of that"
+            ),
             (Root::Unknown, _) => {
                 format!("give the function a `Lock` that is the root of `{root}`, and let it `sync` on that")
             }
