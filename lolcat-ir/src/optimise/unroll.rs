@@ -1,9 +1,9 @@
-//! Unrolls small loops over arrays, so that several turns share one poll and one jump back. Each copy
-//! keeps its tests. Only the ways round that meet no inner loop are copied; a turn that does meet one
+//! Unrolls small loops over arrays and along lists, so that several turns share one poll and one jump back.
+//! Each copy keeps its tests. Only the ways round that meet no inner loop are copied; a turn that does meet one
 //! goes on in the original blocks, which are the last copy.
 
 use super::{bounds, size};
-use crate::{BlockId, Body, Loops};
+use crate::{Block, BlockId, Body, InstKind, Loops, Place, Rvalue};
 use cranelift_entity::EntityRef;
 use rustc_hash::{FxHashMap, FxHashSet};
 
@@ -17,13 +17,20 @@ pub fn loops(body: &mut Body) {
     let Some(loops) = Loops::new(body) else { return };
     let is_worthwhile = |turn: &Vec<BlockId>| {
         let blocks = || turn.iter().map(|&id| &body.blocks[id]);
-        blocks().any(bounds::reaches_an_element)
+        blocks().any(|block| bounds::reaches_an_element(block) || follows_a_link(block))
             && blocks().map(size::of_block).sum::<usize>() <= LARGEST_TURN
     };
     let turns = loops.blocks().iter().map(|&header| direct_turn(body, &loops, header));
     for turn in Vec::from_iter(turns.filter(is_worthwhile).take(MOST_LOOPS)) {
         repeat(body, &turn);
     }
+}
+
+/// Whether it has `x = x.f`.
+fn follows_a_link(block: &Block) -> bool {
+    block.insts.iter().any(|inst| {
+        matches!(inst.kind, InstKind::Assign { dest, value: Rvalue::Read(_, Place::Field(base, _)), .. } if dest == base)
+    })
 }
 
 /// The blocks on the ways from a header back to it that avoid inner loops, with the header first.
