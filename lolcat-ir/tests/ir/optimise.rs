@@ -211,6 +211,17 @@ fn a_small_loop_over_an_array_is_unrolled_with_its_tests() {
 }
 
 #[test]
+fn a_walk_along_a_list_is_unrolled() {
+    optimised(
+        "def f(%at : Node, %end : Node) : Node {
+           jump walk
+           walk: %at : Node = alias %at.next; %done : bool = equal %at, %end; branch %done then out else walk
+           out: return %at }",
+    )
+    .has(4, "%at.next");
+}
+
+#[test]
 fn stores_fold_into_a_new_object_but_not_past_a_trap() {
     let stores = |between: &str| {
         let result = optimised(&format!(
