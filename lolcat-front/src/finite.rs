@@ -61,14 +61,16 @@ fn oversized_instance(program: &Program) -> Option<Diagnostic> {
     let bodies = program.functions.values().filter_map(|function| function.body.as_ref());
     let mut locals = bodies.flat_map(|body| body.locals.values());
     locals.find_map(|local| {
-        let ty = Some(local.ty.unlent()).filter(|ty| ty.children().next().is_some() && seen.insert(*ty))?;
+        let ty = local.ty.unlent();
+        if ty.children().next().is_none() || !seen.insert(ty) {
+            return None;
+        }
         let endless = |ty: &Type| endless_value(definitions, ty, local.span);
-        let error = match ty.referent() {
-            Some(referent @ Referent::Struct(id, _)) => (definitions.structs[*id].fields.keys())
+        let error = match ty {
+            Type::Ref(referent @ Referent::Struct(id, _), _) => (definitions.structs[*id].fields.keys())
                 .find_map(|field| endless(&definitions.field_type(referent, field))),
-            Some(_) => ty.children().find_map(endless),
-            None if matches!(ty, Type::Function(_)) => ty.children().find_map(endless),
-            None => endless(ty),
+            Type::Ref(..) | Type::Function(_) => ty.children().find_map(endless),
+            _ => endless(ty),
         };
         Some(error?.note(format!("with its type arguments put in, it has over {MAX_VALUE_PARTS} parts")))
     })

@@ -24,23 +24,22 @@ impl Lowering<'_, '_, '_> {
         let (succeeded, subject) = match op.kind {
             ContendedKind::Link { node, field } => {
                 let (old, new) = (self.neighbour(node, field, true), self.read_word(node));
-                (self.install(&target, old, new), new)
+                (self.install(&target, old, new, new).0, new)
             }
             ContendedKind::Unlink { node, field } => {
                 let (old, new) = (self.read_word(node), self.neighbour(node, field, false));
-                (self.install(&target, old, new), new)
+                (self.install(&target, old, new, new).0, new)
             }
             ContendedKind::Swap { old: old_local, new, .. }
             | ContendedKind::Exchange { old: old_local, new } => {
                 let (old, new) = (self.read_word(old_local), self.read_word(new));
                 displaced = Some((old_local, old));
-                (self.install(&target, old, new), new)
+                (self.install(&target, old, new, new).0, new)
             }
             ContendedKind::Try { value, .. } => {
                 let (null, new) = (self.e.zero(Word::Reference), self.read_word(value));
                 let marked = self.e.ins().bor_imm_u(new, MARK);
-                self.e.barrier([(Word::Reference, new)]);
-                let (succeeded, found) = self.compare_and_swap(&target, null, marked);
+                let (succeeded, found) = self.install(&target, null, new, marked);
                 (set_on_success, set_on_failure) = (Some(new), Some(found));
                 (succeeded, new)
             }
@@ -89,9 +88,10 @@ impl Lowering<'_, '_, '_> {
         self.load_from(&location)[0]
     }
 
-    fn install(&mut self, target: &Location, old: Value, new: Value) -> Value {
+    /// Swaps in `word`, which is `new` with or without a mark.
+    fn install(&mut self, target: &Location, old: Value, new: Value, word: Value) -> (Value, Value) {
         self.e.barrier([(target.cells[0].0, new)]);
-        self.compare_and_swap(target, old, new).0
+        self.compare_and_swap(target, old, word)
     }
 
     /// Whether it succeeded, and the word that it found.

@@ -22,14 +22,10 @@ impl Inference<'_> {
             _ if *budget == 0 => false,
             (Type::Hole(ours), Type::Hole(theirs)) if ours == theirs => true,
             (hole @ Type::Hole(index), other) | (other, hole @ Type::Hole(index)) if *hole != Type::ERROR => {
-                let fits = |other: &Type| {
-                    self.holes.is_small(other, Some(hole)) && !names::names_outer_parameter(other)
-                };
-                let Some(other) =
-                    Some(other).filter(|other| fits(other)).and_then(|other| self.of_kind(hole, other))
-                else {
+                if !self.holes.is_small(other, Some(hole)) || names::names_outer_parameter(other) {
                     return false;
-                };
+                }
+                let Some(other) = self.of_kind(hole, other) else { return false };
                 let filling = if invariant { other } else { self.holes.resolve(&other).shape() };
                 self.holes.fill(*index, filling);
                 true

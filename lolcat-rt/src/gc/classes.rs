@@ -122,9 +122,11 @@ impl Classes {
         &self.all[class as usize]
     }
 
-    /// The class and the size of an array, unless the size overflows.
+    /// The class and the size of an array, unless it is too long or the size overflows.
     pub(super) fn of_array(&self, elements: u32, length: usize) -> Option<(u32, usize)> {
-        let length = Some(length).filter(|&length| length <= MAX_LENGTH)?;
+        if length > MAX_LENGTH {
+            return None;
+        }
         let smallest = self.first_array + elements as usize * ARRAY_SLOTS.len();
         let contents = length.checked_mul(self.all[smallest].layout.bytes as usize)?;
         let bytes = contents.checked_add(ELEMENTS_OFFSET as usize)?;
