@@ -158,7 +158,10 @@ pub(crate) enum HoldKind {
         reads: bool,
         upgrades: Option<Local>,
     },
-    Sync(Expr),
+    Sync {
+        key: Expr,
+        may_be_local: bool,
+    },
 }
 
 pub(crate) enum Pattern {

@@ -183,12 +183,8 @@ impl Inference<'_> {
         let (body, steps) = self.sketched(|this| this.block(body, expect));
         self.sketch.steps.push(Step::Sync { key: name.clone().unwrap_or(Type::ERROR), body: steps });
         let header = key.span;
-        let key = if self.declarations.is_prelude(&ty, "AnyLock") {
-            self.prelude_call("lockToTake", vec![key], header)
-        } else {
-            key
-        };
-        holding(name.map(|_| HoldKind::Sync(key)), header, body, span)
+        let may_be_local = self.declarations.is_prelude(&ty, "AnyLock");
+        holding(name.map(|_| HoldKind::Sync { key, may_be_local }), header, body, span)
     }
 
     /// What a `shared` value stands for, to be compared or to have its fields read. Anything else stays.

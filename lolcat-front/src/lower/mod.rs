@@ -30,6 +30,8 @@ use std::collections::BTreeSet;
 pub(crate) struct Marks {
     /// The moves that the program did not ask for. They happen only if the value is linear.
     pub implicit_moves: FxHashSet<Span>,
+    /// For some of those, the race between branches of a `par` that there is if it does move.
+    pub races_if_moved: FxHashMap<Span, Diagnostic>,
     /// The aliases that are made to be the receiver of a method.
     pub receivers: FxHashSet<Span>,
     /// Each place where a variable's name stands, in order.

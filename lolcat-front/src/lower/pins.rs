@@ -38,6 +38,8 @@ pub(super) enum Act {
     Alias,
     /// It is consumed if it is pristine, or if this thread wins it; no other thread can be using it then.
     Release,
+    /// It stands bare in a result, so it is consumed if it is linear, which only the flow knows.
+    Give,
     Assign,
     Consume,
     Borrow,
@@ -123,7 +125,7 @@ impl Pin {
             (Act::Alias | Act::Name, _) => is_the_root && self.path.is_claimed,
             (_, Some(_)) => path.overlaps(&self.path),
             (Act::Assign, None) => is_the_root,
-            (Act::Consume | Act::Release | Act::Borrow, None) => path.leads_to(&self.path),
+            (Act::Consume | Act::Release | Act::Give | Act::Borrow, None) => path.leads_to(&self.path),
         }
     }
 
@@ -214,13 +216,20 @@ impl Pins {
     }
 
     /// For each variable, the first place that one of these branches changes and another mentions.
-    pub fn races(&self, branches: &[Range<usize>], declarations: &Declarations) -> Vec<Diagnostic> {
+    /// Each comes with its variable. What is given in a result counts as `given`.
+    pub fn races(
+        &self,
+        branches: &[Range<usize>],
+        given: Act,
+        declarations: &Declarations,
+    ) -> Vec<(Local, Diagnostic)> {
         let mut earlier: FxHashMap<Local, Vec<(Act, Path, Span)>> = FxHashMap::default();
         let (mut errors, mut reported) = (Vec::new(), FxHashSet::default());
         for branch in branches {
             let mut seen = FxHashSet::default();
             let acts = self.log[branch.clone()].iter().filter(|(act, ..)| *act != Act::Name).map(unguarded);
             let mut acts: Vec<_> = acts
+                .map(|(act, path, span)| (if act == Act::Give { given } else { act }, path, span))
                 .filter(|(act, path, _)| seen.insert((act.changes(), path.root, path.steps.clone())))
                 .collect();
             acts.sort_by_key(|(act, ..)| !act.changes());
@@ -230,12 +239,18 @@ impl Pins {
                 };
                 let met = earlier.get(&path.root).and_then(|others| others.iter().find(meets));
                 if let Some((theirs, _, other)) = met.filter(|_| reported.insert(path.root)) {
-                    errors.push(race(declarations, (*act, *span), (*theirs, *other)));
+                    errors.push((path.root, race(declarations, (*act, *span), (*theirs, *other))));
                 }
             }
             acts.into_iter().for_each(|entry| earlier.entry(entry.1.root).or_default().push(entry));
         }
         errors
+    }
+
+    /// Each variable that the branches give in a result, and where.
+    pub fn given(&self, branches: &[Range<usize>]) -> impl Iterator<Item = (Local, Span)> {
+        let acts = branches.iter().flat_map(|branch| &self.log[branch.clone()]);
+        acts.filter(|(act, ..)| *act == Act::Give).map(|(_, path, span)| (path.root, *span))
     }
 }
 
@@ -249,7 +264,7 @@ impl Act {
             Act::Mention | Act::Name => "is used",
             Act::Alias => "is read",
             Act::Assign => "is changed",
-            Act::Consume | Act::Release => "is consumed",
+            Act::Consume | Act::Release | Act::Give => "is consumed",
             Act::Borrow => "is borrowed",
         }
     }

@@ -5,6 +5,8 @@ use super::{Bare, Dest, Lowering, ParMarks};
 use crate::typed::{Expr, Hold, HoldKind};
 use cranelift_entity::EntityRef;
 use lolcat_ir::*;
+use rustc_hash::FxHashMap;
+use std::ops::Range;
 
 /// A `share`, `lock` or `sync` block that the current expression is in.
 #[derive(Clone, Copy)]
@@ -44,7 +46,7 @@ impl Lowering<'_> {
             all_end &= self.graph.is_reachable();
             self.graph.end(Exit::EndBranch(after), span);
         }
-        self.errors.extend(self.pins.races(&stretches, self.declarations));
+        self.note_races(&stretches);
         let mut mentioned: Vec<Vec<Local>> =
             stretches.into_iter().map(|stretch| self.pins.roots(stretch)).collect();
         mentioned.iter_mut().zip(&values).for_each(|(locals, &value)| locals.push(value));
@@ -56,6 +58,19 @@ impl Lowering<'_> {
             self.graph.end(Exit::Unreachable, span);
         }
         if gives_values { Rvalue::Tuple(values) } else { Rvalue::Const(Constant::Zero) }
+    }
+
+    /// A race that there is only if a variable in a result is linear is left for the ownership analysis.
+    fn note_races(&mut self, branches: &[Range<usize>]) {
+        let certain = self.pins.races(branches, Act::Alias, self.declarations);
+        let mut if_moved = FxHashMap::from_iter(self.pins.races(branches, Act::Consume, self.declarations));
+        for (variable, error) in certain {
+            if_moved.remove(&variable);
+            self.errors.push(error);
+        }
+        for (variable, span) in self.pins.given(branches) {
+            self.marks.races_if_moved.extend(if_moved.get(&variable).map(|error| (span, error.clone())));
+        }
     }
 
     /// The value is kept in a temporary while the lock is released, so no call inside is a tail call.
@@ -92,8 +107,8 @@ impl Lowering<'_> {
                 holding.release = Some(Release { op, key: cell, span: *header });
                 holding.locked = Some((variable, self.graph.next_local()));
             }
-            HoldKind::Sync(key) => {
-                let key = self.glance(key);
+            HoldKind::Sync { key, may_be_local } => {
+                let key = if *may_be_local { self.lock_to_take(key, *header) } else { self.glance(key) };
                 self.graph.compute(Type::void(), Rvalue::Lock(LockOp::Sync, key), *header);
                 holding.release = Some(Release { op: LockOp::Unsync, key, span: *header });
                 holding.scope = self.holdings.last().and_then(|outer| outer.scope);
@@ -104,6 +119,26 @@ impl Lowering<'_> {
         self.release_down_to(self.holdings.len() - 1);
         self.holdings.pop();
         Rvalue::Read(Access::Move, Place::Local(value))
+    }
+
+    /// A glance of an `AnyLock`, which may be lent, or for `local` of a lock that nobody else has.
+    fn lock_to_take(&mut self, key: &Expr, span: Span) -> Local {
+        let function = self.declarations.prelude_function("isLocalLock");
+        let args = self.arguments([key], &self.declarations.functions[function].signature.params);
+        let call = Call { callee: Callee::Direct(function, Types::default()), args };
+        let is_local = self.graph.compute(Type::Bool, Rvalue::Call(call), span);
+
+        let (ty, shared, after) = (self.shape(key), self.graph.new_block(), self.graph.new_block());
+        let taken = self.graph.temporary(ty.clone(), span);
+        let glance_of = |lock: Local| Rvalue::Read(Access::Glance, Place::Local(lock));
+        self.graph.require(is_local, shared, span);
+        let private = self.graph.compute(ty.clone(), Rvalue::New(Vec::new()), span);
+        self.graph.assign(taken, ty.clone(), glance_of(private), span);
+        self.graph.end_and_enter(Exit::Jump(after), span, shared);
+        let lock = self.glance(key);
+        self.graph.assign(taken, ty, glance_of(lock), span);
+        self.graph.fall_into(after, span);
+        taken
     }
 
     pub(super) fn return_from_holding(&mut self, value: Option<&Expr>, span: Span) {

@@ -36,11 +36,7 @@ impl Lowering<'_> {
             },
             ExprKind::Variable(_) if bare == Bare::Consumed && !self.is_plain(expr) => {
                 self.marks.implicit_moves.insert(span);
-                // What owns nothing moves only if it is pristine, so branches of a `par` may each give it.
-                let definitions = &self.declarations.definitions;
-                let can_own =
-                    definitions.is_linear(&crate::ownership::closed(definitions, &self.shape(expr)));
-                self.consume(expr, if can_own { Act::Consume } else { Act::Release }, span)
+                self.consume(expr, Act::Give, span)
             }
             ExprKind::Variable(_) | ExprKind::Field(..) | ExprKind::Element(..) | ExprKind::Component(..) => {
                 let reached = self.place(expr);

@@ -31,7 +31,6 @@ mod type_arguments;
 mod values;
 
 pub(crate) use state::meet;
-pub(crate) use type_arguments::closed;
 
 use crate::declarations::Declarations;
 use crate::lower::Marks;
@@ -113,13 +112,15 @@ pub(crate) fn check(
     let disturbs = |error: &&Diagnostic| matches!(error.code, Code::DisturbedPlace | Code::LendConflict);
     let mut reported_consumes: FxHashSet<u32> =
         errors.iter().filter(disturbs).map(|error| error.primary.span.end).collect();
-    let mut guarded = FxHashMap::default();
+    let (mut guarded, mut reported_races) = (FxHashMap::default(), FxHashSet::default());
     for block in body.blocks.keys() {
         let Some(visit) = visits[block].take() else { continue };
         body.blocks[block] = visit.checked;
         visit.facts.into_iter().for_each(|fact| declarations.record(|| fact));
-        let is_news = |error: &Diagnostic| {
-            error.code != Code::UseAfterConsume || reported_consumes.insert(error.secondary[0].span.end)
+        let is_news = |error: &Diagnostic| match error.code {
+            Code::UseAfterConsume => reported_consumes.insert(error.secondary[0].span.end),
+            Code::ParConflict => reported_races.insert(error.primary.span),
+            _ => true,
         };
         errors.extend(visit.errors.into_iter().filter(is_news));
         visit

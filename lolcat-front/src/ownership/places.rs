@@ -65,8 +65,11 @@ impl Checker<'_> {
         let loan = whole.ty().loan();
         let ty = self.definitions().part_type(whole.ty(), path).unwrap_or(Type::ERROR);
         let is_linear = loan.is_none() && self.definitions().is_linear(&ty);
-        if *access == Access::Move && !is_linear && self.marks.implicit_moves.contains(&self.span) {
-            *access = Access::Alias;
+        if *access == Access::Move && self.marks.implicit_moves.contains(&self.span) {
+            match is_linear {
+                true => self.errors.extend(self.marks.races_if_moved.get(&self.span).cloned()),
+                false => *access = Access::Alias,
+            }
         }
         if *access == Access::View && matches!(ty, Type::Tuple(_)) {
             // Whoever has the view can take aliases of the components.

@@ -36,7 +36,7 @@ pub(super) fn refine<'t>(
 }
 
 /// Makes whatever is still open unrestricted.
-pub(crate) fn closed(definitions: &Definitions, ty: &Type) -> Type {
+pub(super) fn closed(definitions: &Definitions, ty: &Type) -> Type {
     match ty.map_children(|child| closed(definitions, child)) {
         Type::Ref(referent, None) => definitions.owner(referent),
         other => other,
