@@ -12,8 +12,8 @@
 //!
 //! **Safepoints** are the calls of LOLCAT functions, and of the services that say so. At
 //! each, a stack map lists the frame's live references. Every frame keeps a frame pointer, with the
-//! caller's frame pointer and the return address above it. Code that could run for long without
-//! allocating tests [`Context::poll`], and calls [`Service::Poll`] if it is set.
+//! caller's frame pointer and the return address above it. Code that could run for long
+//! tests [`Context::poll`], and calls [`Service::Poll`] if it is set.
 //!
 //! **The barrier.** While [`Context::colour`] is not zero, a reference is passed to
 //! [`Service::Shade`] before it is stored in the heap, with no safepoint in between. The call can be
@@ -123,8 +123,12 @@ pub struct Context {
 pub struct Run {
     pub cursor: usize,
     pub limit: usize,
-    /// The address of the block that the thread owns for this layout, or zero.
-    pub(crate) block: usize,
+    /// One more than the index of the block that the thread holds for this layout, or zero.
+    pub(crate) block: u32,
+    /// The offset in that block up to which the thread has been charged.
+    pub(crate) charged: u16,
+    /// The layout is among those that the thread visits to let go of its blocks.
+    pub(crate) is_listed: bool,
 }
 
 /// Stands for a value in a *template*, the string that [`Service::Print`] and [`Service::Format`]

@@ -1,12 +1,13 @@
 //! The environment variables that a running program obeys.
 
-use crate::{StartError, os};
+use crate::os::limits;
+use crate::{StartError, gc};
 
 const SMALLEST_HEAP: usize = 1 << 20;
 
 #[derive(Clone, Copy)]
 pub(crate) struct Config {
-    /// `LOLCAT_MAX_HEAP`, or else the memory that the machine has.
+    /// `LOLCAT_MAX_HEAP`, or else most of the memory that the process may take.
     pub max_heap: usize,
     /// `LOLCAT_GC_STRESS`: collect very often, poison what is freed, and verify the heap.
     pub stress: bool,
@@ -17,7 +18,10 @@ pub(crate) struct Config {
 impl Config {
     pub fn from_environment() -> Result<Config, StartError> {
         let max_heap = match variable("LOLCAT_MAX_HEAP") {
-            None => os::memory_limit(),
+            None => {
+                let limit = limits::memory().min(limits::addresses().unwrap_or(usize::MAX));
+                gc::default_capacity(limit).max(SMALLEST_HEAP)
+            }
             Some(text) => parse_size(&text).filter(|&bytes| bytes >= SMALLEST_HEAP).ok_or_else(|| {
                 StartError(format!(
                     "LOLCAT_MAX_HEAP is `{text}`, but it must be a size of at least 1M, such as 64M or 2G"

@@ -4,11 +4,11 @@
 //! one may wait for anything, but leaves the heap and its generated frames alone.
 
 use crate::abi::{Context, Run};
+use crate::frames::{self, Activation};
 use crate::gc::protocol::{Participant, Round};
-use crate::gc::{Heap, Packet};
+use crate::gc::{Allocator, Heap, Packet};
 use crate::runtime::Runtime;
 use crate::seat::Seat;
-use crate::stack::{self, Activation};
 use crate::trap::{self, Trap};
 use std::sync::atomic::Ordering::Relaxed;
 
@@ -17,9 +17,10 @@ pub(crate) struct Mutator {
     pub seat: &'static Seat,
     /// The collector's round, as far as this thread has heard.
     pub view: Round,
+    /// See [`Participant::roll_call`].
+    pub roll_call: usize,
     pub packet: Option<Packet>,
-    /// Allocated since the last slice of collector work.
-    pub unpaid_bytes: usize,
+    pub allocator: Allocator,
     /// Where text is put together, out of the collector's reach.
     pub scratch: Vec<u8>,
     /// Why the last input or output failed.
@@ -29,10 +30,20 @@ pub(crate) struct Mutator {
 impl Mutator {
     /// The thread in this seat, blocked.
     pub fn new(runtime: &'static Runtime, seat: &'static Seat) -> Mutator {
-        let (view, packet, unpaid_bytes, scratch, last_failure) = Default::default();
+        let (view, roll_call, packet, scratch, last_failure) = Default::default();
+        seat.sit_down();
         // The seat's last thread may have left its barrier on. Relaxed: only this thread reads it.
         seat.context.colour.store(0, Relaxed);
-        Mutator { runtime, seat, view, packet, unpaid_bytes, scratch, last_failure }
+        Mutator {
+            runtime,
+            seat,
+            view,
+            roll_call,
+            packet,
+            allocator: Allocator::new(&runtime.heap),
+            scratch,
+            last_failure,
+        }
     }
 
     /// Runs `work` as the thread in this blocked seat, and leaves the seat blocked.
@@ -103,28 +114,28 @@ impl Mutator {
         result
     }
 
-    /// As [`Mutator::blocking`], for a wait that may be long: output is flushed, and others get the
-    /// blocks that this thread was allocating from, and its pending branches.
+    /// As [`Mutator::blocking`], for a wait that is likely to be long. Others get the blocks that this thread
+    /// was allocating from at once, and not only when its holds lapse.
+    pub fn resting<R>(&mut self, wait: impl FnOnce() -> R) -> R {
+        self.stop_allocating();
+        self.blocking(wait)
+    }
+
+    /// As [`Mutator::resting`]. Output is flushed too, and others get this thread's pending branches.
     pub fn waiting<R>(&mut self, wait: impl FnOnce() -> R) -> R {
         let runtime = self.runtime;
         self.offer_pending();
-        self.stop_allocating();
-        self.blocking(|| {
+        self.resting(|| {
             crate::output::flush_soon(runtime);
             wait()
         })
-    }
-
-    /// An address in the call of the service that is running.
-    pub fn site(&self) -> Option<usize> {
-        self.calls().next()
     }
 
     fn calls(&self) -> impl Iterator<Item = usize> {
         // Relaxed: this thread's own stub wrote it.
         let anchor = self.seat.context.anchor.load(Relaxed);
         // SAFETY: an anchor is the frame of the stub that called the service.
-        unsafe { stack::calls(self.runtime, anchor) }
+        unsafe { frames::calls(self.runtime, anchor) }
     }
 
     /// Ends the program with a trap at the call of the service that is running.

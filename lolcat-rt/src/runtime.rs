@@ -1,6 +1,7 @@
 //! One running program, and how it starts.
 
 use crate::config::Config;
+use crate::fork::{self, Renewable, Runtimes};
 use crate::gc::Heap;
 use crate::image::Image;
 use crate::seat::Seats;
@@ -8,7 +9,7 @@ use crate::services::text;
 use crate::tasks::deadlock::Sleepers;
 use crate::tasks::pool::Pool;
 use crate::threads::Threads;
-use crate::{output, signals, threads};
+use crate::{host, os, output, signals, threads};
 use std::ffi::OsString;
 use std::fmt;
 use std::os::unix::ffi::OsStrExt;
@@ -32,45 +33,49 @@ pub(crate) struct Runtime {
     pub heap: Heap,
     pub seats: Seats,
     pub threads: Threads,
-    pub pool: Pool,
-    pub sleepers: Mutex<Sleepers>,
+    pub pool: Renewable<Pool>,
+    pub sleepers: Renewable<Mutex<Sleepers>>,
     /// The program's arguments, as strings outside the heap.
     pub arguments: Vec<usize>,
 }
 
 impl Runtime {
-    pub fn new(image: Image, config: Config, arguments: &[OsString]) -> Result<&'static Runtime, StartError> {
-        let heap = Heap::new(&image.tables, config)
-            .map_err(|error| StartError(format!("cannot reserve memory for the heap: {error}")))?;
-        let arguments = arguments.iter().map(|argument| text::constant(argument.as_bytes())).collect();
-        Ok(Box::leak(Box::new(Runtime {
-            image,
-            heap,
-            seats: Seats::default(),
-            threads: Threads::default(),
-            pool: Pool::default(),
-            sleepers: Mutex::default(),
-            arguments,
-        })))
+    /// `constants` is the address of any of the program's constant data.
+    pub fn start(
+        runtimes: &mut Runtimes,
+        image: Image,
+        constants: usize,
+        config: Config,
+        arguments: &[OsString],
+    ) -> Result<&'static Runtime, StartError> {
+        let arguments: Vec<_> =
+            arguments.iter().map(|argument| text::constant(argument.as_bytes())).collect();
+        let no_memory = |error| StartError(format!("cannot reserve memory for the heap: {error}"));
+        let heap =
+            Heap::new(&image.tables, config, &[&arguments[..], &[constants]].concat()).map_err(no_memory)?;
+        let seats = Seats::new().map_err(no_memory)?;
+        signals::install().map_err(|error| StartError(format!("cannot catch faults: {error}")))?;
+        // It is worked out once, and a `fork` must not come in the middle of that.
+        os::cpus::count();
+        let (threads, pool, sleepers) = Default::default();
+        let runtime = Box::leak(Box::new(Runtime { image, heap, seats, threads, pool, sleepers, arguments }));
+        runtimes.push(runtime);
+        Ok(runtime)
     }
 
     /// # Safety
     /// `entry` is a task function of this program that ignores its task.
     pub unsafe fn run_from(&'static self, entry: usize) -> Result<i32, StartError> {
-        // SAFETY: it sets no handler. A closed pipe is then an error from `write`, which ends the program.
-        unsafe { libc::signal(libc::SIGPIPE, libc::SIG_IGN) };
-        if self.image.tables.calls_c {
-            output::share_with_c();
-        }
+        host::take_over_process();
+        output::prepare(self.image.tables.calls_c);
         // SAFETY: the caller's promise.
         let status = unsafe { threads::run_main(self, entry) }
             .map_err(|error| StartError(format!("cannot start the main thread: {error}")))?;
-        output::flush(self);
         Ok(status as i32)
     }
 
     pub fn report_on_heap(&self) {
-        self.heap.report().iter().for_each(|report| output::to_stderr(report));
+        self.heap.stats.iter().for_each(output::to_stderr);
     }
 }
 
@@ -82,8 +87,9 @@ impl Runtime {
 /// function in it, and both last as long as the process.
 pub unsafe fn run(image: *const u8, entry: *const u8, arguments: &[OsString]) -> Result<i32, StartError> {
     // SAFETY: the caller's promise.
-    let runtime = Runtime::new(unsafe { Image::read(image) }, Config::from_environment()?, arguments)?;
-    signals::install();
+    let (image, constants) = (unsafe { Image::read(image) }, image as usize);
+    let runtime =
+        Runtime::start(&mut fork::runtimes(), image, constants, Config::from_environment()?, arguments)?;
     // SAFETY: the caller's promise.
     let status = unsafe { runtime.run_from(entry as usize) }?;
     runtime.report_on_heap();

@@ -2,15 +2,18 @@
 //! touches the page that is not there.
 
 use crate::abi::NULL_PAGE_BYTES;
+use crate::frames;
 use crate::runtime::Runtime;
-use crate::seat::{SIGNAL_STACK_BYTES, Seat};
-use crate::stack;
-use crate::threads::GUARD_BYTES;
+use crate::seat::Seat;
+use crate::threads::Stack;
 use crate::trap::{self, Trap};
+use libc::{SIG_DFL, SIG_IGN, SIGSEGV, sigaction, siginfo_t, sigset_t, ucontext_t};
 use std::cell::Cell;
 use std::ffi::{c_int, c_void};
 use std::sync::OnceLock;
+use std::sync::atomic::AtomicBool;
 use std::sync::atomic::Ordering::Relaxed;
+use std::{io, mem, ptr};
 
 /// How many frames are searched for the call that recurs.
 const FRAMES_SEARCHED: usize = 256;
@@ -19,49 +22,120 @@ const FRAMES_SEARCHED: usize = 256;
 pub(crate) struct Watched {
     pub runtime: &'static Runtime,
     pub seat: &'static Seat,
-    /// A fault between these addresses is an overflow.
-    pub stack: (usize, usize),
+    pub stack: Stack,
 }
 
 thread_local! {
     static WATCHED: Cell<Option<Watched>> = const { Cell::new(None) };
 }
 
-/// The handler that was there before, for the faults that are not ours.
-static PREVIOUS: OnceLock<libc::sigaction> = OnceLock::new();
+struct Installed {
+    /// The handler that was there before, for the faults that are not ours.
+    previous: sigaction,
+    /// Leads the handler to a thread's `WATCHED`. In a library that was loaded late, looking that up by name
+    /// may call `malloc`.
+    key: libc::pthread_key_t,
+}
 
-pub(crate) fn install() {
-    // SAFETY: zero is a valid action, and the handler has the signature that `SA_SIGINFO` calls for.
-    PREVIOUS.get_or_init(|| unsafe {
-        let [mut action, mut previous]: [libc::sigaction; 2] = std::mem::zeroed();
+static INSTALLED: OnceLock<Installed> = OnceLock::new();
+
+/// The previous handler was for one signal only, and has had it.
+static IS_SPENT: AtomicBool = AtomicBool::new(false);
+
+/// Only one thread at a time calls this.
+pub(crate) fn install() -> io::Result<()> {
+    if INSTALLED.get().is_some() {
+        return Ok(());
+    }
+    // SAFETY: zero is a valid action and key, and the handler has the signature that `SA_SIGINFO` calls for.
+    unsafe {
+        let (mut key, mut previous, mut action): (_, sigaction, sigaction) = mem::zeroed();
+        match libc::pthread_key_create(&mut key, None) {
+            0 => {}
+            error => return Err(io::Error::from_raw_os_error(error)),
+        }
+        libc::sigaction(SIGSEGV, ptr::null(), &mut previous);
+        INSTALLED.get_or_init(|| Installed { previous, key });
         action.sa_sigaction = on_fault as *const () as usize;
-        action.sa_flags = libc::SA_SIGINFO | libc::SA_ONSTACK;
-        libc::sigaction(libc::SIGSEGV, &action, &mut previous);
-        previous
-    });
+        let restarts = previous.sa_sigaction == SIG_IGN || previous.sa_flags & libc::SA_RESTART != 0;
+        action.sa_flags = libc::SA_SIGINFO | libc::SA_ONSTACK | if restarts { libc::SA_RESTART } else { 0 };
+        libc::sigaction(SIGSEGV, &action, ptr::null_mut());
+    }
+    Ok(())
 }
 
-/// Runs `work` with the calling thread's faults reported as traps. It is near the top of its stack.
-pub(crate) fn catching_faults(
-    runtime: &'static Runtime,
-    seat: &'static Seat,
-    stack_bytes: usize,
-    work: impl FnOnce(),
-) {
-    let mut signal_stack =
-        libc::stack_t { ss_sp: seat.signal_stack as *mut c_void, ss_flags: 0, ss_size: SIGNAL_STACK_BYTES };
-    let top = &raw const signal_stack as usize;
-    // The system may hand out a cached stack that is a few times larger than was asked for.
-    let stack = (top.saturating_sub(4 * (stack_bytes + GUARD_BYTES)), top);
-    // SAFETY: the seat's signal stack is this thread's until it is taken away below.
-    unsafe { libc::sigaltstack(&signal_stack, std::ptr::null_mut()) };
-    watching(Watched { runtime, seat, stack }, work);
-    signal_stack.ss_flags = libc::SS_DISABLE;
-    // SAFETY: no handler is running on it.
-    unsafe { libc::sigaltstack(&signal_stack, std::ptr::null_mut()) };
+fn set_of(signals: &[c_int]) -> sigset_t {
+    // SAFETY: zero is the empty set.
+    unsafe {
+        let mut set = mem::zeroed();
+        signals.iter().for_each(|&signal| _ = libc::sigaddset(&mut set, signal));
+        set
+    }
 }
 
-/// As [`catching_faults`], for a thread that has a signal stack already.
+/// Changes the calling thread's mask, and gives what it was.
+fn mask(how: c_int, set: &sigset_t) -> sigset_t {
+    let mut before = set_of(&[]);
+    // SAFETY: both are sets.
+    unsafe { libc::pthread_sigmask(how, set, &mut before) };
+    before
+}
+
+/// Runs `work` with every signal blocked but those of a thread's own faults, which would then kill at once.
+pub(crate) fn all_blocked<R>(work: impl FnOnce() -> R) -> R {
+    let mut all = set_of(&[]);
+    // SAFETY: it is a set.
+    unsafe {
+        libc::sigfillset(&mut all);
+        for fault in [SIGSEGV, libc::SIGBUS, libc::SIGFPE, libc::SIGILL, libc::SIGTRAP, libc::SIGSYS] {
+            libc::sigdelset(&mut all, fault);
+        }
+    }
+    let before = mask(libc::SIG_BLOCK, &all);
+    let result = work();
+    mask(libc::SIG_SETMASK, &before);
+    result
+}
+
+/// The calling thread's stack for signals. Its size is zero if there is none.
+fn signal_stack() -> libc::stack_t {
+    let mut current = libc::stack_t { ss_sp: ptr::null_mut(), ss_flags: 0, ss_size: 0 };
+    // SAFETY: it only reads the setting.
+    unsafe { libc::sigaltstack(ptr::null(), &mut current) };
+    current
+}
+
+/// Readies the calling thread for faults on this stack.
+///
+/// # Safety
+/// The stack is the thread's own, and stays mapped until the thread ends or calls [`stand_down`].
+pub(crate) unsafe fn get_ready(stack: Stack) {
+    let ours = stack.for_signals();
+    // SAFETY: the caller's promise, and the key exists.
+    unsafe {
+        if signal_stack().ss_size < ours.len() {
+            let ours = libc::stack_t { ss_sp: ours.start as *mut c_void, ss_flags: 0, ss_size: ours.len() };
+            libc::sigaltstack(&ours, ptr::null_mut());
+        }
+        if let Some(installed) = INSTALLED.get() {
+            libc::pthread_setspecific(installed.key, WATCHED.with(Cell::as_ptr).cast());
+        }
+    }
+    // A mask is inherited, and a fault that is blocked kills with no report.
+    mask(libc::SIG_UNBLOCK, &set_of(&[SIGSEGV]));
+}
+
+pub(crate) fn stand_down(stack: Stack) {
+    let current = signal_stack();
+    if current.ss_sp as usize == stack.for_signals().start {
+        // SAFETY: it only takes the stack away.
+        unsafe {
+            libc::sigaltstack(&libc::stack_t { ss_flags: libc::SS_DISABLE, ..current }, ptr::null_mut())
+        };
+    }
+}
+
+/// Runs `work` with the faults of the calling thread, which is [ready](get_ready), reported as traps.
 #[inline]
 pub(crate) fn watching(watched: Watched, work: impl FnOnce()) {
     let outer = WATCHED.replace(Some(watched));
@@ -76,7 +150,7 @@ pub(crate) fn watched() -> Option<Watched> {
 }
 
 /// The program counter and the frame pointer.
-fn registers(context: &libc::ucontext_t) -> (usize, usize) {
+fn registers(context: &ucontext_t) -> (usize, usize) {
     let machine = &context.uc_mcontext;
     #[cfg(target_arch = "x86_64")]
     return (machine.gregs[libc::REG_RIP as usize] as usize, machine.gregs[libc::REG_RBP as usize] as usize);
@@ -84,25 +158,29 @@ fn registers(context: &libc::ucontext_t) -> (usize, usize) {
     return (machine.pc as usize, machine.regs[29] as usize);
 }
 
-/// A thread that faults in generated code holds none of the runtime's locks, so this may take them.
-extern "C" fn on_fault(signal: c_int, info: *mut libc::siginfo_t, context: *mut c_void) {
-    // SAFETY: the kernel passes both, and a fault has an address.
-    let (is_fault, address, (pc, frame)) =
-        unsafe { ((*info).si_code > 0, (*info).si_addr() as usize, registers(&*context.cast())) };
-    if let Some(Watched { runtime, seat, stack: (bottom, top) }) = WATCHED.get().filter(|_| is_fault) {
+/// The stack may have overflowed in any C function, so this takes no lock and does not allocate.
+extern "C" fn on_fault(signal: c_int, info: *mut siginfo_t, context: *mut c_void) {
+    let Some(Installed { previous, key }) = INSTALLED.get() else { return };
+    // SAFETY: the kernel passes both, a fault has an address, and `get_ready` set the key for this thread.
+    let (is_fault, address, (pc, frame), watched) = unsafe {
+        let watched = libc::pthread_getspecific(*key).cast::<Option<Watched>>().as_ref().copied().flatten();
+        ((*info).si_code > 0, (*info).si_addr() as usize, registers(&*context.cast()), watched)
+    };
+    if let Some(Watched { runtime, seat, stack }) = watched.filter(|_| is_fault) {
         let is_generated = runtime.image.function_at(pc).is_some();
         // Relaxed: this thread's own stub wrote it.
         let frame = if is_generated { frame } else { seat.context.anchor.load(Relaxed) };
         // SAFETY: a prologue sets the frame pointer only once the frame is linked, and an anchor is a stub's.
-        let calls = unsafe { stack::calls(runtime, frame) };
+        let calls = || unsafe { frames::calls(runtime, frame) };
         if is_generated && address < NULL_PAGE_BYTES as usize {
-            trap::report(runtime, Trap::Null, [pc].into_iter().chain(calls));
+            trap::report(runtime, Trap::Null, [pc].into_iter().chain(calls()));
         }
-        if (bottom..top).contains(&address) {
-            trap::report(runtime, Trap::StackOverflow, overflowing_call(runtime, pc, calls));
+        if stack.is_overflow(address) {
+            let culprit = overflowing_call(runtime, pc, calls());
+            trap::report(runtime, Trap::StackOverflow, culprit.into_iter().chain(calls()));
         }
     }
-    pass_on(signal, info, context);
+    pass_on(previous, is_fault, signal, info, context);
 }
 
 /// The call that recurs most near the top of the stack. The fault itself may be in some innocent leaf.
@@ -114,22 +192,33 @@ fn overflowing_call(runtime: &Runtime, pc: usize, outer: impl Iterator<Item = us
     candidates.max_by_key(|&call| calls.iter().filter(|&other| other == call).count().max(1)).copied()
 }
 
-fn pass_on(signal: c_int, info: *mut libc::siginfo_t, context: *mut c_void) {
-    let previous =
-        PREVIOUS.get().filter(|action| ![libc::SIG_DFL, libc::SIG_IGN].contains(&action.sa_sigaction));
+/// Does what the kernel would have done under the previous action.
+fn pass_on(previous: &sigaction, is_fault: bool, signal: c_int, info: *mut siginfo_t, context: *mut c_void) {
+    let has_flag = |flag| previous.sa_flags & flag != 0;
+    let handler = match previous.sa_sigaction {
+        SIG_IGN if !is_fault => return,
+        SIG_IGN | SIG_DFL => None,
+        // Relaxed: it only picks one signal.
+        handler => Some(handler).filter(|_| !(has_flag(libc::SA_RESETHAND) && IS_SPENT.swap(true, Relaxed))),
+    };
     // SAFETY: a handler has the signature that its flags say.
     unsafe {
-        match previous {
-            Some(action) if action.sa_flags & libc::SA_SIGINFO != 0 => {
-                let handler: extern "C" fn(c_int, *mut libc::siginfo_t, *mut c_void) =
-                    std::mem::transmute(action.sa_sigaction);
-                handler(signal, info, context);
-            }
-            Some(action) => std::mem::transmute::<usize, extern "C" fn(c_int)>(action.sa_sigaction)(signal),
-            None => {
-                libc::signal(signal, libc::SIG_DFL);
-                libc::raise(signal);
-            }
+        let Some(handler) = handler else {
+            libc::signal(signal, SIG_DFL);
+            libc::raise(signal);
+            return;
+        };
+        // Returning from the signal undoes both.
+        if has_flag(libc::SA_NODEFER) {
+            mask(libc::SIG_UNBLOCK, &set_of(&[signal]));
+        }
+        mask(libc::SIG_BLOCK, &previous.sa_mask);
+        if has_flag(libc::SA_SIGINFO) {
+            mem::transmute::<usize, extern "C" fn(c_int, *mut siginfo_t, *mut c_void)>(handler)(
+                signal, info, context,
+            );
+        } else {
+            mem::transmute::<usize, extern "C" fn(c_int)>(handler)(signal);
         }
     }
 }

@@ -1,8 +1,9 @@
 //! Traps: what each says, and how it ends the program.
 
-use crate::image::{Position, Site};
+use crate::image::Position;
 use crate::linked::Misuse;
-use crate::output;
+use crate::os::ErrorText;
+use crate::output::ending;
 use crate::runtime::Runtime;
 use crate::tasks::deadlock::Deadlock;
 use std::fmt;
@@ -20,6 +21,7 @@ pub(crate) enum Trap<'a> {
     NotAnInt(&'a [u8]),
     StackOverflow,
     HeapExhausted { bytes: usize, capacity: usize },
+    CannotCollect,
     Deadlock(Deadlock),
     CannotFork { error: std::io::Error, running: usize },
     CannotEnter(std::io::Error),
@@ -30,7 +32,7 @@ pub(crate) enum Trap<'a> {
 
 impl fmt::Display for Trap<'_> {
     fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
-        let text = String::from_utf8_lossy;
+        let text = |bytes| fmt::from_fn(move |f| write_lossily(f, bytes));
         match self {
             Trap::Null => write!(f, "null dereference"),
             Trap::Index { index, length } => {
@@ -47,7 +49,9 @@ impl fmt::Display for Trap<'_> {
             Trap::Assertion(why) => write!(f, "assertion failed: {}", text(why)),
             Trap::Panic([]) => write!(f, "panic"),
             Trap::Panic(why) => write!(f, "panic: {}", text(why)),
-            Trap::NotAnInt(given) => write!(f, "parseInt: {:?} is not an int", text(given)),
+            Trap::NotAnInt(given) => {
+                write!(f, "parseInt: {:?} is not an int", String::from_utf8_lossy(given))
+            }
             Trap::StackOverflow => write!(f, "stack overflow"),
             Trap::HeapExhausted { bytes, capacity } => {
                 write!(f, "heap exhausted: no room for ")?;
@@ -58,11 +62,14 @@ impl fmt::Display for Trap<'_> {
                 }?;
                 write!(f, " in a heap of {} MB (LOLCAT_MAX_HEAP sets the limit)", capacity >> 20)
             }
+            Trap::CannotCollect => {
+                write!(f, "heap exhausted: the system has no memory left to collect it with")
+            }
             Trap::Deadlock(why) => write!(f, "deadlock: {why}"),
             Trap::CannotFork { error, running } => {
-                write!(f, "cannot start a thread while {running} are running: {error}")
+                write!(f, "cannot start a thread while {running} are running: {}", ErrorText(error))
             }
-            Trap::CannotEnter(error) => write!(f, "cannot take on the calling thread: {error}"),
+            Trap::CannotEnter(error) => write!(f, "cannot take on the calling thread: {}", ErrorText(error)),
             Trap::BadHandle { argument, misuse } => write!(f, "bad handle: argument {argument} {misuse}"),
             Trap::BadRelease(misuse) => write!(f, "bad handle: the argument of `lolcat_release` {misuse}"),
             Trap::TooManyHandles => write!(f, "too many handles: each needs a call of `lolcat_release`"),
@@ -70,18 +77,32 @@ impl fmt::Display for Trap<'_> {
     }
 }
 
-/// Ends the program. `code` is the address of what trapped, and then any of the calls that led there.
+fn write_lossily(f: &mut fmt::Formatter, bytes: &[u8]) -> fmt::Result {
+    bytes.utf8_chunks().try_for_each(|chunk| {
+        write!(f, "{}{}", chunk.valid(), if chunk.invalid().is_empty() { "" } else { "\u{fffd}" })
+    })
+}
+
+/// Ends the program. `code` is the address of what trapped, and then any of the calls that led there. For a
+/// fault, nothing here allocates.
 pub(crate) fn report(runtime: &Runtime, trap: Trap, code: impl IntoIterator<Item = usize>) -> ! {
     let image = &runtime.image;
-    let line = |word: &str, Position { file, line, column }: Position| {
-        format!("  {word} {}:{line}:{column}\n", image.tables.files[file as usize])
-    };
-    let mut message = format!("trap: {trap}\n");
     let mut sites = code.into_iter().map(|address| image.site_at(address)).peekable();
-    if let Some(&Some(Site { position, .. })) = sites.peek() {
-        message += &line("at", position);
-        let own = sites.find_map(|site| site?.own_position).filter(|&own| own != position);
-        message.extend(own.map(|own| line("reached from", own)));
-    }
-    output::end_process(runtime, TRAP_STATUS, &message)
+    let at = sites.peek().copied().flatten().map(|site| site.position);
+    let own = at.and_then(|at| sites.find_map(|site| site?.own_position).filter(|&own| own != at));
+    let message = fmt::from_fn(|f| {
+        writeln!(f, "trap: {trap}")?;
+        for (word, position) in [("at", at), ("reached from", own)] {
+            if let Some(Position { file, line, column }) = position {
+                writeln!(f, "  {word} {}:{line}:{column}", image.tables.files[file as usize])?;
+            }
+        }
+        Ok(())
+    });
+    ending::end_process(Some(runtime), TRAP_STATUS, message)
+}
+
+/// For a trap that no line of the program is to blame for.
+pub(crate) fn report_without_site(trap: Trap) -> ! {
+    ending::end_process(None, TRAP_STATUS, format_args!("trap: {trap}\n"))
 }

@@ -60,6 +60,7 @@ struct Thread<'a> {
     world: &'a World,
     seat: &'a Seat,
     view: Round,
+    roll_call: usize,
     /// A packet, with room for one object: shading another opens the next.
     packet: Option<usize>,
     omit: Omit,
@@ -76,8 +77,12 @@ impl<'a> Participant<'a> for Thread<'a> {
         self.seat
     }
 
-    fn seats(&self) -> impl Iterator<Item = &'a Seat> + use<'a> {
-        self.world.seats.iter()
+    fn seats_from(&self, first: usize) -> impl Iterator<Item = (usize, &'a Seat)> + use<'a> {
+        self.world.seats.iter().enumerate().skip(first)
+    }
+
+    fn roll_call(&mut self) -> &mut usize {
+        &mut self.roll_call
     }
 
     fn view(&self) -> Round {
@@ -183,7 +188,8 @@ fn check(omit: Omit, starts_in_heap: bool, program: fn(&mut Thread)) {
 }
 
 fn awake(world: &World, seat: usize, omit: Omit) -> Thread<'_> {
-    let mut thread = Thread { world, seat: &world.seats[seat], view: Round::default(), packet: None, omit };
+    let mut thread =
+        Thread { world, seat: &world.seats[seat], view: Round::default(), roll_call: 0, packet: None, omit };
     thread.unblock();
     thread
 }

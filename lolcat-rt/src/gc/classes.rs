@@ -17,14 +17,30 @@ const ARRAY_SLOTS: [usize; 32] = [
 /// An object of this size or more takes whole blocks.
 const LARGE: usize = BLOCK_BYTES;
 
+/// The blocks of a class that have free slots, for one cycle. It only says where to look: a block's own state
+/// says whether it may be taken.
+#[derive(Clone, Copy)]
+struct List(u64);
+
+impl List {
+    /// One more than the index of the first block, unless the list is that of another cycle.
+    fn first(self, cycle: u32) -> Option<u32> {
+        ((self.0 >> 32) as u16 == cycle as u16).then_some(self.0 as u32)
+    }
+
+    /// The top bits count changes, so that a block that was taken and listed again does not pass for unmoved.
+    fn with_first(self, first: u32, cycle: u32) -> List {
+        List(((self.0 >> 48) + 1) << 48 | u64::from(cycle as u16) << 32 | u64::from(first))
+    }
+}
+
 pub(super) struct Class {
     /// The distance between objects in a block.
     pub slot_bytes: usize,
     /// Of the object, or of each element.
     pub layout: Layout,
     pub is_array: bool,
-    /// The blocks with free slots: a cycle, and one more than the index of the first. A sweep starts the
-    /// list afresh and lists a block at most once, so the word never repeats.
+    /// A [`List`].
     available: AtomicU64,
 }
 
@@ -74,29 +90,33 @@ impl Class {
         }
     }
 
-    /// Lists a block that the sweep of `cycle` has made available.
-    pub fn offer(&self, blocks: &Blocks, index: usize, cycle: u32) {
-        // Release publishes the link and the block's state to `take_available`.
+    /// Gives up a block that the caller owns, whose slots from this offset on are free unless they are marked.
+    pub fn offer(&self, blocks: &Blocks, index: usize, from: usize, owned: State) {
+        let (block, cycle) = (blocks.get(index), owned.stamp);
+        block.set_extent(from);
+        block.set(State { usage: Use::Available, ..owned });
+        // Release publishes the link to `take_available`.
         _ = self.available.fetch_update(Release, Relaxed, |list| {
-            blocks.get(index).next.store(if (list >> 32) as u32 == cycle { list as u32 } else { 0 }, Relaxed);
-            Some(u64::from(cycle) << 32 | (index as u64 + 1))
+            // A thread that is yet to hear of the next cycle leaves that one's list alone.
+            List(list).first(cycle + 1).is_none().then(|| {
+                block.next.store(List(list).first(cycle).unwrap_or(0), Relaxed);
+                List(list).with_first(index as u32 + 1, cycle).0
+            })
         });
     }
 
-    /// Takes a block of this class, number `class`, that the sweep of `cycle` listed.
+    /// Takes a block of this class, number `class`, that was listed for `cycle`.
     pub fn take_available(&self, blocks: &Blocks, class: u32, cycle: u32) -> Option<usize> {
-        loop {
-            let rest = |list: u64| {
-                let first = (list as u32).checked_sub(1).filter(|_| (list >> 32) as u32 == cycle)?;
-                Some(u64::from(cycle) << 32 | u64::from(blocks.get(first as usize).next.load(Relaxed)))
-            };
-            // Acquire: pairs with `offer`.
-            let index = self.available.fetch_update(Acquire, Acquire, rest).ok()? as u32 as usize - 1;
-            // The next sweep may have got to the block first, and relinked it. Its state says so.
-            if blocks.get(index).take(State { usage: Use::Available, class, stamp: cycle }, cycle) {
-                return Some(index);
-            }
-        }
+        /// The next sweep may be relinking the blocks, and then the links lead anywhere.
+        const MOST_TRIES: usize = 8;
+        let rest = |list: u64| {
+            let first = List(list).first(cycle)?.checked_sub(1)?;
+            Some(List(list).with_first(blocks.get(first as usize).next.load(Relaxed), cycle).0)
+        };
+        // Acquire: pairs with `offer`.
+        let pop = || Some(self.available.fetch_update(Acquire, Acquire, rest).ok()? as u32 as usize - 1);
+        let available = State { usage: Use::Available, class, stamp: cycle };
+        std::iter::from_fn(pop).take(MOST_TRIES).find(|&index| blocks.get(index).take(available, Use::Held))
     }
 }
 

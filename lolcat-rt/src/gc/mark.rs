@@ -4,11 +4,12 @@ use super::blocks::BLOCK_BYTES;
 use super::classes::Class;
 use super::packets::{Grey, Packet};
 use super::protocol::{Participant, Phase, Protocol, Round, StillBlocked};
+use super::runs::Rest;
 use super::{Heap, colour, verify};
 use crate::abi::MARK_BIT;
 use crate::mutator::Mutator;
 use crate::seat::Seat;
-use crate::{os, stack};
+use crate::{frames, os};
 use std::sync::atomic::Ordering::{Relaxed, Release};
 
 /// A long array is traced this much at a time, so that slices stay short and packets few.
@@ -31,27 +32,33 @@ impl Participant<'static> for Mutator {
         self.seat
     }
 
-    fn seats(&self) -> impl Iterator<Item = &'static Seat> + use<> {
-        self.runtime.seats.iter()
+    fn seats_from(&self, first: usize) -> impl Iterator<Item = (usize, &'static Seat)> + use<> {
+        self.runtime.seats.taken_from(first).map(|seat| (seat.number, seat))
+    }
+
+    fn roll_call(&mut self) -> &mut usize {
+        &mut self.roll_call
     }
 
     fn view(&self) -> Round {
         self.view
     }
 
-    fn adopt(&mut self, round: Round, skipped: bool) {
+    fn adopt(&mut self, round: Round, lapsed: bool) {
         let before = std::mem::replace(&mut self.view, round);
-        if skipped || round.finished_cycle() != before.finished_cycle() {
-            self.retire_runs();
+        if lapsed {
+            self.forget_runs();
+        } else if round.finished_cycle() != before.finished_cycle() {
+            self.let_go_of_all(before.phase() == Phase::Mark, Rest::Retired);
         } else if round.phase() == Phase::Mark && before.phase() != Phase::Mark {
-            self.blacken_runs();
+            self.end_white_runs();
         }
         let barrier = if round.phase() == Phase::Idle { 0 } else { colour(round.cycle()) };
         // Relaxed: only this thread reads it.
         self.seat.context.colour.store(barrier, Relaxed);
         if self.heap().stress && round.phase() == Phase::Idle && before.phase() == Phase::Mark {
             let heap = self.heap();
-            stack::for_each_root(
+            frames::for_each_root(
                 self.runtime,
                 self.seat,
                 || true,
@@ -69,8 +76,9 @@ impl Participant<'static> for Mutator {
         if self.packet.is_none() {
             // Filling up a shared packet keeps their number down when nobody is tracing.
             self.packet = self.heap().packets.take_grey().or_else(|| self.heap().open_packet());
-            // Relaxed: it is a hint, which whoever waits for the packet reads again and again.
-            self.seat.has_packet.store(self.packet.is_some(), Relaxed);
+            if self.packet.is_some() {
+                self.runtime.seats.with_packet.add(self.seat.number);
+            }
         }
         self.packet.is_some()
     }
@@ -82,8 +90,7 @@ impl Participant<'static> for Mutator {
 
     fn give_up_packet(&mut self) {
         if let Some(packet) = self.packet.take() {
-            // Relaxed: as in `hold_packet`.
-            self.seat.has_packet.store(false, Relaxed);
+            self.runtime.seats.with_packet.remove(self.seat.number);
             self.heap().put_packet(packet);
         }
     }
@@ -106,7 +113,7 @@ impl Participant<'static> for Mutator {
 
 impl Mutator {
     fn shade_stack(&mut self, seat: &Seat, trusted: impl Fn() -> bool) {
-        let frames = stack::for_each_root(self.runtime, seat, trusted, |root| self.shade(root));
+        let frames = frames::for_each_root(self.runtime, seat, trusted, |root| self.shade(root));
         self.heap().pace.note_scanned(frames * FRAME_COST);
     }
 
@@ -233,8 +240,7 @@ impl Heap {
         }
         let bytes = match class.is_large() {
             false => class.slot_bytes,
-            // Relaxed: reading the state acquired it.
-            true => self.blocks.containing(object).span.load(Relaxed) as usize * BLOCK_BYTES,
+            true => self.blocks.containing(object).extent() * BLOCK_BYTES,
         };
         *live += if from == 0 { bytes } else { 0 };
         cost

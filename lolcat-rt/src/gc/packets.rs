@@ -1,7 +1,9 @@
 //! Packets of grey objects, and the lock-free pool through which threads share them.
 
 use super::Padded;
-use crate::os;
+use crate::ladder::{Ladder, Zeroed};
+use crate::trap;
+use std::cell::UnsafeCell;
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 use std::sync::atomic::{AtomicU32, AtomicU64, AtomicUsize};
 
@@ -24,8 +26,13 @@ struct Contents {
 struct Slot {
     /// The number of the next packet in a list. A thread may read this after another took the packet.
     next: AtomicU32,
-    contents: Contents,
+    contents: UnsafeCell<Contents>,
 }
+
+// SAFETY: only whoever has the [`Packet`] uses the contents.
+unsafe impl Sync for Slot {}
+// SAFETY: it holds only numbers.
+unsafe impl Zeroed for Slot {}
 
 /// The sole right to one packet.
 pub(crate) struct Packet {
@@ -71,9 +78,9 @@ impl Packet {
 /// A Treiber stack: a count of changes, against ABA, and the number of the top packet.
 type List = Padded<AtomicU64>;
 
+#[derive(Default)]
 pub(super) struct Packets {
-    start: usize,
-    count: usize,
+    slots: Ladder<Slot>,
     /// How many have ever been used.
     used: AtomicUsize,
     grey: List,
@@ -81,21 +88,23 @@ pub(super) struct Packets {
 }
 
 impl Packets {
-    /// Reserves enough for every object of a full heap to be grey, in packets that are half full.
-    pub fn reserve(heap_bytes: usize) -> std::io::Result<Packets> {
-        const FOR_THREADS: usize = 1 << 14;
-        let count = 2 * heap_bytes / size_of::<Slot>() + FOR_THREADS;
-        let start = os::reserve((count + 1) * size_of::<Slot>())?;
-        Ok(Packets { start, count, used: AtomicUsize::new(0), grey: List::default(), empty: List::default() })
-    }
-
     pub fn take_empty(&self) -> Packet {
         self.pop(&self.empty).unwrap_or_else(|| {
             // Relaxed: it only hands out distinct numbers.
             let number = self.used.fetch_add(1, Relaxed) + 1;
-            assert!(number <= self.count, "more objects are grey than the heap can hold");
+            if self.slots.make(number).is_err() {
+                trap::report_without_site(trap::Trap::CannotCollect);
+            }
             self.packet(number as u32)
         })
+    }
+
+    /// Drops the grey objects, of a cycle that is given up.
+    pub fn clear(&self) {
+        while let Some(packet) = self.take_grey() {
+            packet.contents.len = 0;
+            self.put(packet);
+        }
     }
 
     pub fn take_grey(&self) -> Option<Packet> {
@@ -124,19 +133,17 @@ impl Packets {
         list.fetch_update(Acquire, Acquire, rest).ok().map(|top| self.packet(top as u32))
     }
 
-    fn slot(&self, number: u32) -> *mut Slot {
-        (self.start + number as usize * size_of::<Slot>()) as *mut Slot
+    fn slot(&self, number: u32) -> &'static Slot {
+        self.slots.get(number as usize).expect("the number was handed out")
     }
 
     fn next(&self, number: u32) -> &AtomicU32 {
-        // SAFETY: every number that was handed out lies in the mapping, which starts as zero.
-        unsafe { &(*self.slot(number)).next }
+        &self.slot(number).next
     }
 
     fn packet(&self, number: u32) -> Packet {
-        // SAFETY: as in `next`. The caller has just taken the number from a list or the counter, so
-        // nobody else has it.
-        Packet { number, contents: unsafe { &mut (*self.slot(number)).contents } }
+        // SAFETY: the caller has just taken the number from a list or the counter, so nobody else has it.
+        Packet { number, contents: unsafe { &mut *self.slot(number).contents.get() } }
     }
 }
 

@@ -24,7 +24,8 @@
 //! A thread that is *blocked* touches neither the heap nor its frames, and others answer for it. They
 //! take no lock to do so. They read its stack, trust each word only if its status is still unchanged,
 //! and record the answer by a compare-and-swap that fails if it woke. A thread that wakes answers for
-//! itself before it does anything else.
+//! itself before it does anything else. If an idle round was answered for it, its holds on blocks have
+//! *lapsed*: a later sweep takes them, so a blocked thread keeps no memory from the others.
 //!
 //! `tests/protocol.rs` checks this module with loom, which is why its atomics come from `super::sync`.
 
@@ -41,8 +42,10 @@ const ROUND: u64 = !(PACKETS | DIRTY);
 // A status word has the round that its thread last answered, and these.
 const BLOCKED: u64 = 1;
 const ANSWERED_FOR: u64 = 2;
-const ONE_WAKING: u64 = 4;
-const WAKINGS: u64 = !ROUND - BLOCKED - ANSWERED_FOR;
+/// An idle round has been answered for it since it blocked.
+const LAPSED: u64 = 4;
+const ONE_WAKING: u64 = 8;
+const WAKINGS: u64 = !ROUND - BLOCKED - ANSWERED_FOR - LAPSED;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Phase {
@@ -87,6 +90,11 @@ impl Round {
     }
 }
 
+/// How many cycles came after the first, up to the second.
+pub(crate) fn cycles_between(earlier: u32, later: u32) -> u32 {
+    later.wrapping_sub(earlier) % (1 << (u64::BITS - CYCLE_SHIFT))
+}
+
 /// The state word. Every change to it is a read-modify-write, so acquiring it acquires all earlier ones.
 #[derive(Default)]
 pub(crate) struct Protocol(AtomicU64);
@@ -116,6 +124,15 @@ impl Protocol {
         self.0.fetch_sub(1, Ordering::Release);
     }
 
+    /// Gives up any marking, and its open packets, for a cycle of a new colour. No thread is running.
+    pub fn restart(&self) {
+        let round = self.round();
+        if round.phase() != Phase::Idle {
+            // Relaxed: a thread that starts later sees it anyway.
+            self.0.swap(Round::new(round.cycle() + 1, Phase::Arm, 0).0, Ordering::Relaxed);
+        }
+    }
+
     /// Ends a round that all have answered. Fails if it has ended, or if it has grey objects left.
     fn end(&self, round: Round) -> Option<Round> {
         let number = ((round.0 >> NUMBER_SHIFT) as u8).wrapping_add(1);
@@ -143,6 +160,12 @@ impl Default for Status {
 }
 
 impl Status {
+    /// Tells a blocked thread what answering an idle round for it would. No thread is running.
+    pub fn lapse(&self) {
+        // Relaxed: as in `Protocol::restart`.
+        self.0.fetch_or(ANSWERED_FOR | LAPSED, Ordering::Relaxed);
+    }
+
     pub fn seems_running(&self) -> bool {
         // Relaxed: it is only a hint.
         self.0.load(Ordering::Relaxed) & BLOCKED == 0
@@ -173,12 +196,15 @@ pub(crate) trait Participant<'a> {
 
     fn protocol(&self) -> &'a Protocol;
     fn seat(&self) -> &'a Self::Seat;
-    fn seats(&self) -> impl Iterator<Item = &'a Self::Seat> + use<'a, Self>;
+    /// The seats that are taken, with their numbers, in order from this one.
+    fn seats_from(&self, first: usize) -> impl Iterator<Item = (usize, &'a Self::Seat)> + use<'a, Self>;
+    /// The number of the first seat that this thread has not seen answer its round.
+    fn roll_call(&mut self) -> &mut usize;
 
     /// The round that this thread last adopted.
     fn view(&self) -> Round;
-    /// Sets the barrier and the colour of allocation. If `skipped`, any number of rounds went by.
-    fn adopt(&mut self, round: Round, skipped: bool);
+    /// Sets the barrier and the colour of allocation. If its holds have `lapsed`, any number of cycles went by.
+    fn adopt(&mut self, round: Round, lapsed: bool);
 
     fn is_marked(&self, object: usize) -> bool;
     /// Has a packet in hand, if marking is still going on. A new one is counted by `open_packet`.
@@ -205,10 +231,15 @@ pub(crate) trait Participant<'a> {
     fn poll(&mut self) {
         let round = self.protocol().round();
         if round != self.view() {
-            self.adopt(round, false);
+            self.hear(round, false);
             self.answer();
         }
         self.give_up_packet();
+    }
+
+    fn hear(&mut self, round: Round, lapsed: bool) {
+        *self.roll_call() = 0;
+        self.adopt(round, lapsed);
     }
 
     fn answer(&mut self) {
@@ -243,7 +274,7 @@ pub(crate) trait Participant<'a> {
         fence(Ordering::Release);
         let round = self.protocol().round();
         if round != self.view() || before & ANSWERED_FOR != 0 {
-            self.adopt(round, before & ANSWERED_FOR != 0);
+            self.hear(round, before & LAPSED != 0);
         }
         if round.0 != before & ROUND {
             self.answer();
@@ -251,37 +282,41 @@ pub(crate) trait Participant<'a> {
         self.give_up_packet();
     }
 
-    /// Answers this thread's round for the blocked threads, while `may_go_on`, and asks the running ones
-    /// to. If all have answered and nothing is grey, it begins the next round, and gives it.
+    /// Goes on through the seats, while `may_go_on`. It answers this thread's round for those that are blocked,
+    /// and stops at one that is running and yet to answer. If all have, and nothing is grey, it begins the next
+    /// round, and gives it.
     fn advance(&mut self, mut may_go_on: impl FnMut() -> bool) -> Option<Round> {
-        let round = self.view();
-        let mut all_answered = true;
-        for seat in self.seats() {
+        let (round, first) = (self.view(), *self.roll_call());
+        let all_answered = self.seats_from(first).all(|(number, seat)| {
             // Acquire: pairs with `set_status`, and with `answer_for`.
             let seen = seat.as_ref().0.load(Ordering::Acquire);
-            if seen & ROUND == round.0 {
-                continue;
+            if seen & ROUND != round.0 {
+                // That thread may be ahead of this one. Its answer must not be overwritten by an older one.
+                if self.protocol().round() != round || !may_go_on() {
+                    return false;
+                }
+                if seen & BLOCKED == 0 || !self.answer_for(seat, seen) {
+                    self.ask_to_poll(seat);
+                    return false;
+                }
             }
-            // That thread may be ahead of this one. Its answer must not be overwritten by an older one.
-            if self.protocol().round() != round || !may_go_on() {
-                all_answered = false;
-                break;
-            }
-            if seen & BLOCKED == 0 || !self.answer_for(seat, seen) {
-                self.ask_to_poll(seat);
-                all_answered = false;
-            }
-        }
+            *self.roll_call() = number + 1;
+            true
+        });
         self.give_up_packet();
         if all_answered { self.protocol().end(round) } else { None }
     }
 
     fn answer_for(&mut self, seat: &Self::Seat, seen: u64) -> bool {
-        let status = seat.as_ref();
-        if self.view().phase() == Phase::Mark {
+        let (status, round, last) = (seat.as_ref(), self.view(), Round(seen & ROUND));
+        // A stack that has not moved since it was scanned in this cycle has only marked roots.
+        let was_scanned =
+            seen & ANSWERED_FOR != 0 && last.phase() == Phase::Mark && last.cycle() == round.cycle();
+        if round.phase() == Phase::Mark && !was_scanned {
             self.shade_roots_of(seat, StillBlocked { status, seen });
         }
-        let answer = self.view().0 | seen & WAKINGS | BLOCKED | ANSWERED_FOR;
+        let lapsed = if round.phase() == Phase::Idle { LAPSED } else { seen & LAPSED };
+        let answer = round.0 | seen & WAKINGS | BLOCKED | ANSWERED_FOR | lapsed;
         // Release as for a thread's own answer; it also keeps the reads of its stack before its waking.
         status.0.compare_exchange(seen, answer, Ordering::Release, Ordering::Relaxed).is_ok()
     }

@@ -1,8 +1,8 @@
 //! The collector's work, as allocating threads do it: one bounded slice at a time.
 
 use super::blocks::BLOCK_BYTES;
-use super::pace::TRACING_RATE;
-use super::protocol::{Participant, Phase, Round};
+use super::policy::{self, TRACING_RATE};
+use super::protocol::{Participant, Phase, Round, cycles_between};
 use crate::mutator::Mutator;
 use crate::os;
 use std::sync::atomic::Ordering::Relaxed;
@@ -14,11 +14,8 @@ const SLICE: Duration = Duration::from_micros(300);
 /// Tracing looks at the clock after this many bytes.
 const TRACING_STEP: usize = 16 << 10;
 
-/// For each block that a thread allocates while another holds the collector up.
-const MOST_YIELDS: usize = 64;
-
 #[derive(Clone, Copy, PartialEq, Eq)]
-enum Outcome {
+pub(super) enum Outcome {
     NothingDue,
     MoreToDo,
     /// The next step is another thread's.
@@ -30,7 +27,8 @@ impl Mutator {
     /// collector is late for want of another thread, it offers that thread the CPU.
     pub(super) fn pay_for(&mut self, bytes: usize) {
         let heap = self.heap();
-        heap.pace.note_allocated(bytes);
+        heap.note_allocated(bytes);
+        self.call_janitor();
         let quota = TRACING_RATE * if heap.stress { bytes.min(BLOCK_BYTES) } else { BLOCK_BYTES };
         let mut outcome = Outcome::MoreToDo;
         for _ in 0..(bytes / BLOCK_BYTES).max(1) {
@@ -39,13 +37,44 @@ impl Mutator {
                 break;
             }
         }
-        // The later it is, the more offers. Their number is bounded, so this never waits for anyone.
-        for _ in 0..heap.pace.blocks_behind(self.view.phase()).min(MOST_YIELDS) {
-            if outcome != Outcome::HeldUp {
-                break;
+        if outcome == Outcome::HeldUp {
+            self.offer_cpu(quota);
+        }
+    }
+
+    /// The offers are bounded, so this never waits for anyone.
+    fn offer_cpu(&mut self, quota: usize) {
+        for offers in 0.. {
+            let (cycle, lost) = self.allocator.lost;
+            let lost = if cycle == self.view.cycle() { lost } else { Duration::ZERO };
+            if !self.heap().progress().should_yield(self.view.phase(), offers, lost) {
+                return;
             }
+            let (cycle, start) = (self.view.cycle(), Instant::now());
+            self.pause(Duration::ZERO);
+            self.allocator.lost = (cycle, lost + start.elapsed());
+            if self.slice(quota, false) != Outcome::HeldUp {
+                return;
+            }
+        }
+    }
+
+    /// Lets other threads run, for the collector's sake. With no time to sleep, it yields.
+    pub(super) fn pause(&mut self, time: Duration) {
+        // Relaxed: it is a hint.
+        let pausing = &self.heap().pausing;
+        pausing.fetch_add(1, Relaxed);
+        self.blocking(|| if time.is_zero() { std::thread::yield_now() } else { std::thread::sleep(time) });
+        pausing.fetch_sub(1, Relaxed);
+    }
+
+    /// For a thread that has been asked to poll. If another gave up its CPU for the answer, this one returns
+    /// the favour, and is blocked meanwhile so that the other can finish the cycle without it.
+    pub fn answer_request(&mut self) {
+        self.poll();
+        // Relaxed: it is a hint.
+        if self.heap().pausing.load(Relaxed) > 0 {
             self.blocking(std::thread::yield_now);
-            outcome = self.slice(quota, false);
         }
     }
 
@@ -53,26 +82,23 @@ impl Mutator {
     pub(super) fn collect_fully(&mut self) {
         self.poll();
         let first = self.view.cycle();
-        let mut idle_tries = 0;
+        let mut tries = 0;
         loop {
             let is_fresh = self.view.phase() == Phase::Idle && self.view.cycle() != first;
             match self.slice(usize::MAX, !is_fresh) {
                 Outcome::NothingDue if is_fresh => return,
                 // Others have gone on to later cycles.
-                _ if ![first, first + 1].contains(&self.view.cycle()) => return,
+                _ if cycles_between(first, self.view.cycle()) > 1 => return,
                 Outcome::HeldUp => {
-                    idle_tries += 1;
-                    let pause = Duration::from_micros(if idle_tries < 20 { 0 } else { 200 });
-                    self.blocking(|| {
-                        if pause.is_zero() { std::thread::yield_now() } else { std::thread::sleep(pause) }
-                    });
+                    self.pause(policy::pause_when_held_up(tries));
+                    tries += 1;
                 }
-                _ => {}
+                _ => tries = 0,
             }
         }
     }
 
-    fn slice(&mut self, quota: usize, begin_cycle: bool) -> Outcome {
+    pub(super) fn slice(&mut self, quota: usize, begin_cycle: bool) -> Outcome {
         let Some(stats) = &self.heap().stats else { return self.work(quota, begin_cycle) };
         let start = os::thread_time();
         let outcome = self.work(quota, begin_cycle);
@@ -93,7 +119,7 @@ impl Mutator {
                             return Outcome::MoreToDo;
                         }
                     }
-                    if !begin_cycle && !heap.pace.cycle_is_due() {
+                    if !begin_cycle && !heap.progress().cycle_is_due() {
                         return Outcome::NothingDue;
                     }
                 }
@@ -114,10 +140,9 @@ impl Mutator {
                 Some(round) => self.announce(round),
                 None if self.protocol().round() != self.view => {}
                 None if heap.packets.has_grey() && self.view.phase() == Phase::Mark => continue,
+                None if !has_time() => return Outcome::MoreToDo,
                 None => {
-                    // Relaxed: it is a hint, and is read again in the next slice.
-                    let holders = self.seats().filter(|seat| seat.has_packet.load(Relaxed));
-                    holders.for_each(|seat| self.ask_to_poll(seat));
+                    self.runtime.seats.holding_packets().for_each(|seat| self.ask_to_poll(seat));
                     return Outcome::HeldUp;
                 }
             }
@@ -134,14 +159,14 @@ impl Mutator {
     fn announce(&mut self, round: Round) {
         let heap = self.heap();
         match round.phase() {
-            Phase::Arm => heap.pace.begin_cycle(),
+            Phase::Arm => heap.note_cycle_begun(),
             Phase::Mark => {}
             Phase::Idle => {
-                heap.pace.end_cycle(self.runtime.threads.count());
-                heap.stats.iter().for_each(|stats| stats.note_collection(heap.pace.live()));
+                let live = heap.note_cycle_marked(self.runtime.seats.taken());
+                heap.stats.iter().for_each(|stats| stats.note_collection(live));
             }
         }
-        let others = self.seats().filter(|seat| !std::ptr::eq(*seat, self.seat));
+        let others = self.runtime.seats.taken_from(0).filter(|seat| !std::ptr::eq(*seat, self.seat));
         others.filter(|seat| seat.as_ref().seems_running()).for_each(|seat| self.ask_to_poll(seat));
     }
 }

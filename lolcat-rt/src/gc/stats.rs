@@ -6,7 +6,7 @@ use std::sync::atomic::Ordering::Relaxed;
 use std::time::Duration;
 
 #[derive(Default)]
-pub(super) struct Stats {
+pub(crate) struct Stats {
     collections: AtomicUsize,
     allocated: AtomicUsize,
     peak_heap: AtomicUsize,
@@ -16,17 +16,17 @@ pub(super) struct Stats {
 }
 
 impl Stats {
-    pub fn note_collection(&self, live: usize) {
+    pub(super) fn note_collection(&self, live: usize) {
         self.collections.fetch_add(1, Relaxed);
         self.peak_live.fetch_max(live, Relaxed);
     }
 
-    pub fn note_allocated(&self, bytes: usize, heap: usize) {
+    pub(super) fn note_allocated(&self, bytes: usize, heap: usize) {
         self.allocated.fetch_add(bytes, Relaxed);
         self.peak_heap.fetch_max(heap, Relaxed);
     }
 
-    pub fn note_slice(&self, cpu_time: Duration) {
+    pub(super) fn note_slice(&self, cpu_time: Duration) {
         self.total_nanos.fetch_add(cpu_time.as_nanos() as usize, Relaxed);
         self.longest_nanos.fetch_max(cpu_time.as_nanos() as usize, Relaxed);
     }

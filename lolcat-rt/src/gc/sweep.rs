@@ -1,71 +1,77 @@
 //! Sweeping: it frees the blocks in which nothing was marked, and lists those with room.
 //!
 //! It clears the marks of the dead, so that afterwards a slot is free exactly if its mark is zero. It
-//! passes over the blocks that threads own, and those taken since marking ended, so it need not wait
+//! passes over the blocks that threads hold, and those taken since marking ended, so it need not wait
 //! for anyone to notice that marking has.
 
-use super::blocks::{BLOCK_BYTES, CHUNK_BLOCKS, State, Use};
+use super::blocks::{State, Use};
 use super::protocol::Round;
-use super::{Heap, colour, verify};
+use super::space::CHUNK_BLOCKS;
+use super::{Heap, colour, policy, verify};
 use std::sync::atomic::Ordering::Relaxed;
 use std::sync::atomic::{AtomicU64, AtomicUsize};
+
+/// The chunk that the cursor names once all are swept.
+const END: u32 = u32::MAX;
 
 /// These only share out work, so all access is Relaxed: a block's own state orders what is in it.
 #[derive(Default)]
 pub(super) struct Sweep {
-    /// A cycle, and the next chunk that it is to sweep.
+    /// A cycle, and the first chunk that it has not swept.
     cursor: AtomicU64,
     /// Free memory that this sweep has passed and kept.
     kept_bytes: AtomicUsize,
-    /// Threads that are waiting at the heap's cap, for whom any free slot is worth listing.
-    pub starving: AtomicUsize,
 }
 
 impl Heap {
     /// Sweeps one more chunk for this idle round, if any is left.
     pub(super) fn sweep_chunk(&self, round: Round) -> bool {
-        let cycle = round.cycle();
-        let next = |cursor: u64| if (cursor >> 32) as u32 == cycle { cursor as u32 as usize } else { 0 };
-        let claimed = self.sweep.cursor.fetch_update(Relaxed, Relaxed, |cursor| {
-            (next(cursor) < self.blocks.chunks_in_use())
-                .then(|| u64::from(cycle) << 32 | (next(cursor) as u64 + 1))
+        let (cycle, space) = (round.cycle(), &self.blocks.space);
+        let mut chunk = None;
+        let moved = self.sweep.cursor.fetch_update(Relaxed, Relaxed, |cursor| {
+            let from = if (cursor >> 32) as u32 == cycle { cursor as u32 } else { 0 };
+            (from != END).then(|| {
+                chunk = space.next_mapped_chunk(from as usize);
+                u64::from(cycle) << 32 | u64::from(chunk.map_or(END, |chunk| chunk as u32 + 1))
+            })
         });
-        let Ok(chunk) = claimed.map(next) else { return false };
-        if chunk == 0 {
+        let (Ok(before), Some(chunk)) = (moved, chunk) else { return false };
+        if (before >> 32) as u32 != cycle {
             self.sweep.kept_bytes.store(0, Relaxed);
         }
         // From the top, so that the lowest block is the first to be used again.
-        for index in (chunk * CHUNK_BLOCKS..(chunk + 1) * CHUNK_BLOCKS).rev() {
-            let block = self.blocks.get(index);
+        for (offset, block) in space.chunk(chunk).blocks.iter().enumerate().rev() {
             let state = block.state();
-            let is_due = matches!(state.usage, Use::Retired | Use::Available) && state.stamp != cycle;
-            if is_due && block.take(state, state.stamp) {
-                self.sweep_block(index, state.class, round);
+            if state.is_due(cycle) && block.take(state, Use::Pinned) {
+                self.sweep_block(chunk * CHUNK_BLOCKS + offset, state.class, round);
             }
         }
-        let spare = self.blocks.spare(chunk).count_ones() as usize * BLOCK_BYTES;
-        if self.sweep.kept_bytes.fetch_add(spare, Relaxed) > self.pace.spare_bytes_to_keep() {
-            self.blocks.give_back(chunk);
+        if self.sweep.kept_bytes.fetch_add(space.spare_bytes(chunk), Relaxed)
+            > self.pace.spare_bytes_to_keep()
+        {
+            space.give_back(chunk);
         }
         true
     }
 
     fn sweep_block(&self, index: usize, class_number: u32, round: Round) {
         let (block, class, cycle) = (self.blocks.get(index), self.classes.get(class_number), round.cycle());
+        let span = if class.is_large() { block.extent() } else { 1 };
         let live_bytes = self.clear_dead_marks(index, cycle) * class.slot_bytes;
         if self.stress {
-            verify::swept_block(self, index, class, round);
+            verify::swept_block(self, index..index + span, class, round);
         }
         if live_bytes == 0 {
-            return self.blocks.free(index..index + block.span.load(Relaxed) as usize);
+            return self.blocks.free(index..index + span);
         }
-        // A block that is nearly full would send its thread back for a new run every few objects.
-        let worthwhile = if self.sweep.starving.load(Relaxed) > 0 { 1 } else { BLOCK_BYTES / 8 };
-        let usage =
-            if class.usable_bytes() - live_bytes >= worthwhile { Use::Available } else { Use::Retired };
-        block.set(State { usage, class: class_number, stamp: cycle });
-        if usage == Use::Available {
-            class.offer(&self.blocks, index, cycle);
+        let swept = State { usage: Use::Retired, class: class_number, stamp: cycle };
+        let (claimed, capacity) = (self.blocks.claimed_bytes(), self.blocks.capacity());
+        if class.usable_bytes() - live_bytes
+            >= policy::worthwhile_room(claimed, capacity, self.line.promised() > 0)
+        {
+            class.offer(&self.blocks, index, 0, swept);
+        } else {
+            block.set(swept);
         }
     }
 

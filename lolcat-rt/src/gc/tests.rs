@@ -21,7 +21,8 @@ fn runtime(max_heap: usize, stress: bool) -> &'static Runtime {
         elements: vec![layout(1, &[]), layout(8, &[0])],
         ..Tables::default()
     };
-    Runtime::new(Image::new(tables, &[0]), Config { max_heap, stress, stats: false }, &[]).unwrap()
+    let config = Config { max_heap, stress, stats: false };
+    Runtime::start(&mut crate::fork::runtimes(), Image::new(tables, &[0]), 0, config, &[]).unwrap()
 }
 
 fn word(address: usize) -> &'static AtomicUsize {
@@ -109,12 +110,7 @@ fn a_wide_array_and_a_long_chain_survive_and_then_go_back_to_the_system() {
         thread.seat.task.store(0, SeqCst);
         (0..3).for_each(|_| thread.collect_fully());
         assert_eq!(blocks.claimed_bytes(), 0);
-        let spare_blocks: u32 =
-            (0..blocks.chunks_in_use()).map(|chunk| blocks.spare(chunk).count_ones()).sum();
-        assert!(
-            spare_blocks as usize * super::blocks::BLOCK_BYTES <= 10 << 20,
-            "{spare_blocks} blocks were kept"
-        );
+        assert!(blocks.space.mapped_bytes() <= 10 << 20, "{} bytes were kept", blocks.space.mapped_bytes());
     });
 }
 

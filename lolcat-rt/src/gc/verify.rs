@@ -6,6 +6,7 @@ use super::protocol::Round;
 use super::{Heap, colour};
 use crate::abi::MARK_BIT;
 use crate::os;
+use std::ops::Range;
 use std::sync::atomic::Ordering::Relaxed;
 
 /// No machine maps this address, so following it faults.
@@ -39,11 +40,12 @@ pub(super) fn survivor(heap: &Heap, object: usize, round: Round) {
 }
 
 /// Poisons the free slots of a block that the caller is sweeping, and checks what the others point to.
-pub(super) fn swept_block(heap: &Heap, index: usize, class: &Class, round: Round) {
+pub(super) fn swept_block(heap: &Heap, blocks: Range<usize>, class: &Class, round: Round) {
+    let index = blocks.start;
     let start = heap.blocks.address(index);
     // Relaxed, here and below: the caller owns the block.
     if heap.blocks.mark_words(index).iter().all(|word| word.load(Relaxed) == 0) {
-        return poison(start, heap.blocks.get(index).span.load(Relaxed).min(64) as usize * BLOCK_BYTES);
+        return poison(start, blocks.len().min(64) * BLOCK_BYTES);
     }
     for slot in (start..start + class.usable_bytes()).step_by(class.slot_bytes) {
         if heap.blocks.mark(slot).is_some_and(|mark| mark.load(Relaxed) == 0) {

@@ -1,11 +1,12 @@
 //! Threads that C started. Such a *guest* gets a seat in a library when it first calls it, and gives the
 //! seat back when it ends. In between calls it is blocked, so others answer the collector for it.
 
-use super::stack::Stack;
+use super::switch;
 use crate::gc::protocol::Participant;
 use crate::mutator::Mutator;
 use crate::runtime::Runtime;
 use crate::signals::{self, Watched};
+use crate::threads::{STACK_BYTES, Stack};
 use std::cell::Cell;
 use std::ffi::c_void;
 use std::sync::LazyLock;
@@ -30,6 +31,11 @@ static KEY: LazyLock<Result<libc::pthread_key_t, i32>> = LazyLock::new(|| {
     let error = unsafe { libc::pthread_key_create(&mut key, Some(on_thread_end)) };
     if error == 0 { Ok(key) } else { Err(error) }
 });
+
+/// Comes before the first call, where no `fork` can interrupt it.
+pub(super) fn prepare() {
+    LazyLock::force(&KEY);
+}
 
 /// Runs `work` as a running thread of `runtime`, on a stack whose overflow traps. The calling thread is in
 /// C code: its own, or an `extern` function of any library.
@@ -56,7 +62,7 @@ pub(super) fn enter(runtime: &'static Runtime, work: impl FnOnce(&mut Mutator)) 
             match outer {
                 Some(outer) => run(mutator, outer.stack),
                 // SAFETY: the thread is not watched, so it has no frames on that stack.
-                None => unsafe { stack.run(|| run(mutator, stack.bounds())) },
+                None => unsafe { switch::run_on(stack, || run(mutator, stack)) },
             }
         }
     }
@@ -75,7 +81,10 @@ impl Guest {
     #[cold]
     fn arrive() -> io::Result<()> {
         let key = KEY.map_err(io::Error::from_raw_os_error)?;
-        GUEST.set(Box::into_raw(Box::new(Guest { stack: Stack::for_this_thread()?, mutators: Vec::new() })));
+        let stack = Stack::new(STACK_BYTES)?;
+        // SAFETY: `on_thread_end` stands down before it frees the stack.
+        unsafe { signals::get_ready(stack) };
+        GUEST.set(Box::into_raw(Box::new(Guest { stack, mutators: Vec::new() })));
         // SAFETY: the key exists.
         match unsafe { libc::pthread_setspecific(key, GUEST.get().cast()) } {
             0 => Ok(()),
@@ -112,6 +121,7 @@ unsafe extern "C" fn on_thread_end(guest: *mut c_void) {
         mutator.block();
         mutator.runtime.seats.vacate(mutator.seat);
     }
+    signals::stand_down(stack);
     // SAFETY: vacating the seats waited for all who were reading it.
     unsafe { stack.free() };
 }

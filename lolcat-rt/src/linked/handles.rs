@@ -9,6 +9,8 @@ use crate::gc::protocol::{Participant, Phase};
 use crate::mutator::Mutator;
 use crate::runtime::Runtime;
 use crate::trap::{self, Trap};
+use std::hash::{BuildHasher, RandomState};
+use std::sync::LazyLock;
 use std::sync::atomic::Ordering::{AcqRel, Acquire, Relaxed, Release};
 use std::sync::atomic::{AtomicU32, AtomicU64, AtomicUsize};
 use std::{fmt, io};
@@ -20,6 +22,11 @@ const MOST_SLOTS: usize = FIRST_CHUNK_SLOTS * ((1 << CHUNKS) - 1);
 
 const GENERATIONS: u32 = 1 << 24;
 
+/// Each copy of the runtime in a process scrambles the generation and the index in its own way, so that the
+/// handle of another names no slot.
+static SALT: LazyLock<usize> =
+    LazyLock::new(|| RandomState::new().hash_one(&raw const SALT) as usize >> u8::BITS);
+
 #[derive(Clone, Copy)]
 pub(super) struct Handle {
     pub library: u8,
@@ -30,12 +37,16 @@ pub(super) struct Handle {
 impl Handle {
     /// Nothing, for null.
     pub fn from_word(word: usize) -> Option<Handle> {
-        let generation = (word >> 32) as u32 % GENERATIONS;
-        (word != 0).then_some(Handle { library: (word >> 56) as u8, generation, index: word as u32 })
+        let plain = Some(word).filter(|&word| word != 0)? ^ *SALT;
+        Some(Handle {
+            library: (plain >> 56) as u8,
+            generation: (plain >> 32) as u32 % GENERATIONS,
+            index: plain as u32,
+        })
     }
 
     pub fn to_word(self) -> usize {
-        usize::from(self.library) << 56 | (self.generation as usize) << 32 | self.index as usize
+        (usize::from(self.library) << 56 | (self.generation as usize) << 32 | self.index as usize) ^ *SALT
     }
 }
 
@@ -80,8 +91,11 @@ pub(super) struct Handles {
 
 impl Handles {
     pub fn new(runtime: &Runtime, library: u8) -> io::Result<Handles> {
-        let directory = &runtime.seats.take(runtime)?.task;
-        Ok(Handles { library, directory, vacant: AtomicU64::new(0), used: AtomicUsize::new(0) })
+        // A `fork` cannot interrupt it here.
+        LazyLock::force(&SALT);
+        let seat = runtime.seats.take(runtime)?;
+        seat.leave_empty();
+        Ok(Handles { library, directory: &seat.task, vacant: AtomicU64::new(0), used: AtomicUsize::new(0) })
     }
 
     /// This is a safepoint. `site` is the code that a trap names.

@@ -5,20 +5,21 @@
 
 mod guest;
 mod handles;
-mod stack;
+mod switch;
 
 use crate::abi::{Crossing, Home};
 use crate::config::Config;
 use crate::image::Image;
 use crate::mutator::Mutator;
+use crate::output::ending;
 use crate::runtime::Runtime;
 use crate::trap::{self, Trap};
-use crate::{StartError, output, signals};
+use crate::{StartError, fork, host};
 use handles::{Handle, Handles};
 use std::ffi::c_int;
 use std::fmt::Display;
+use std::sync::OnceLock;
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
-use std::sync::{Mutex, OnceLock};
 
 pub(crate) use handles::Misuse;
 
@@ -32,9 +33,6 @@ struct Library {
 
 /// By number. None has the number zero, so no address passes for a handle.
 static LIBRARIES: [OnceLock<Library>; 1 << u8::BITS] = [const { OnceLock::new() }; _];
-
-/// How many libraries have started. It is held while one does.
-static STARTED: Mutex<u8> = Mutex::new(0);
 
 #[unsafe(export_name = concat!("lolcat_runtime.", env!("CARGO_PKG_VERSION")))]
 static VERSION_STAMP: u8 = 0;
@@ -52,7 +50,7 @@ unsafe extern "C" fn lolcat_main(home: &Home, entry: usize) -> c_int {
 unsafe extern "C" fn lolcat_call(home: &Home, thunk: usize, crossings: *mut Crossing, count: usize) {
     // SAFETY: only an export's wrapper calls this, with its own home, thunk and crossings.
     unsafe {
-        let library = Library::of(home, output::leave_to_host);
+        let library = Library::of(home, host::note_presence);
         let crossings = std::slice::from_raw_parts_mut(crossings, count);
         guest::enter(library.runtime, |thread| library.call(thread, thunk, crossings))
             .unwrap_or_else(|error| trap::report(library.runtime, Trap::CannotEnter(error), Some(thunk)));
@@ -86,26 +84,32 @@ impl Library {
 
     #[cold]
     unsafe fn start(home: &Home, on_start: fn()) -> Result<&'static Library, StartError> {
-        let mut started = crate::lock(&STARTED);
+        let mut runtimes = fork::runtimes();
         // Relaxed: it is written under the lock.
         if let Some(library) = LIBRARIES[home.library.load(Relaxed)].get() {
             return Ok(library);
         }
         let too_many = || StartError(format!("a process holds at most {} LOLCAT libraries", u8::MAX));
-        let number = started.checked_add(1).ok_or_else(too_many)?;
+        let number = (1..=u8::MAX).find(|&number| LIBRARIES[usize::from(number)].get().is_none());
+        let number = number.ok_or_else(too_many)?;
         let arguments: Vec<_> = std::env::args_os().skip(1).collect();
         // SAFETY: the caller's promise.
         let image = unsafe { Image::read(home.image) };
-        let runtime = Runtime::new(image, Config::from_environment()?, &arguments)?;
+        let runtime = Runtime::start(
+            &mut runtimes,
+            image,
+            home.image as usize,
+            Config::from_environment()?,
+            &arguments,
+        )?;
         let handles = Handles::new(runtime, number)
             .map_err(|error| StartError(format!("cannot reserve memory for handles: {error}")))?;
-        signals::install();
+        guest::prepare();
         on_start();
         if number == 1 {
             // SAFETY: the function may run at any time.
             unsafe { libc::atexit(report_on_heaps) };
         }
-        *started = number;
         let library = LIBRARIES[usize::from(number)].get_or_init(|| Library { runtime, handles });
         home.library.store(number.into(), Release);
         Ok(library)
@@ -138,6 +142,5 @@ extern "C" fn report_on_heaps() {
 
 /// Ends a process in which there may be no runtime to report through.
 fn give_up(why: impl Display) -> ! {
-    output::to_stderr(&format!("error: {why}\n"));
-    output::exit_now(START_FAILURE_STATUS)
+    ending::end_process(None, START_FAILURE_STATUS, format_args!("error: {why}\n"))
 }

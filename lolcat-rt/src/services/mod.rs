@@ -95,7 +95,7 @@ services! {
     Poll = lolcat_poll(thread) {
         // Acquire: pairs with `ask_to_poll`. A request that comes after this is seen by the next poll.
         thread.seat.context.poll.swap(0, Acquire);
-        thread.poll();
+        thread.answer_request();
         // Relaxed: it is a hint.
         if thread.seat.context.is_stocked.load(Relaxed) == 0 {
             thread.offer_pending();
@@ -157,7 +157,7 @@ services! {
     Spin = lolcat_spin(_) { std::hint::spin_loop() }
     Nanos = lolcat_nanos(_) -> i64 { os::monotonic_time().as_nanos() as i64 }
     Count = lolcat_count(_, index: usize) { counters::count(index) }
-    Cpus = lolcat_cpus(_) -> usize { os::cpus() }
+    Cpus = lolcat_cpus(_) -> usize { os::cpus::count() }
     Args = lolcat_args(thread) -> usize {
         let arguments = &thread.runtime.arguments;
         let array = thread.allocate_array(REFERENCE_ELEMENTS, arguments.len());
@@ -167,7 +167,7 @@ services! {
     }
 
     /// Ends the process with this status.
-    Exit = lolcat_exit(thread, status: i64) { output::end_process(thread.runtime, status as i32, "") }
+    Exit = lolcat_exit(thread, status: i64) { output::ending::end_process(Some(thread.runtime), status as i32, "") }
     TrapNull = lolcat_trap_null(thread) { thread.trap(Trap::Null) }
     TrapIndex = lolcat_trap_index(thread, index: i64, length: i64) { thread.trap(Trap::Index { index, length }) }
     TrapDivision = lolcat_trap_division(thread) { thread.trap(Trap::DivisionByZero) }

@@ -7,12 +7,14 @@
 
 use super::locks::{Lock, Mode};
 use super::{TaskId, Tie};
+use crate::frames;
 use crate::runtime::Runtime;
 use crate::seat::Seat;
 use crate::trap::{self, Trap};
 use std::collections::{BTreeMap, BTreeSet};
 use std::fmt;
 use std::ops::RangeInclusive;
+use std::sync::atomic::Ordering::Relaxed;
 
 #[derive(Clone, Copy)]
 pub(crate) enum Wish {
@@ -64,7 +66,8 @@ impl fmt::Display for Deadlock {
 
 struct Sleeper {
     wish: Wish,
-    site: Option<usize>,
+    /// The frame of the stub that it called.
+    anchor: usize,
     ties: Vec<Tie>,
 }
 
@@ -90,10 +93,10 @@ pub(crate) struct Sleepers {
 }
 
 impl Sleepers {
-    /// Lists a sleeper, and gives the deadlock that it completes and where to report that.
-    fn add(&mut self, task: TaskId, sleeper: Sleeper) -> Option<(Deadlock, Option<usize>)> {
+    /// Lists a sleeper, and gives the deadlock that it completes and the anchor of the task to report.
+    fn add(&mut self, task: TaskId, sleeper: Sleeper) -> Option<(Deadlock, usize)> {
         if let Some(deadlock) = sleeper.own_obstacle(task) {
-            return Some((deadlock, sleeper.site));
+            return Some((deadlock, sleeper.anchor));
         }
         self.by_tie.extend(sleeper.ties.iter().map(|&tie| (tie, task)));
         self.by_task.insert(task, sleeper);
@@ -101,9 +104,9 @@ impl Sleepers {
         let for_locks: Vec<_> =
             cycle.iter().filter(|sleeper| matches!(sleeper.wish, Wish::Lock(..))).collect();
         Some(match for_locks[..] {
-            [] => (Deadlock::Joins(cycle.len()), cycle[0].site),
-            [only] => (Deadlock::HeldByWaiter, only.site),
-            [first, ..] => (Deadlock::Cycle(cycle.len()), first.site),
+            [] => (Deadlock::Joins(cycle.len()), cycle[0].anchor),
+            [only] => (Deadlock::HeldByWaiter, only.anchor),
+            [first, ..] => (Deadlock::Cycle(cycle.len()), first.anchor),
         })
     }
 
@@ -151,12 +154,16 @@ impl Sleepers {
 
 impl Runtime {
     /// Runs `sleep` for the current task of the calling thread, which is blocked. If its wish can never
-    /// come true, this traps instead: at `site`, or at that of a task which waits for a lock.
-    pub fn wait_for<R>(&self, wish: Wish, seat: &Seat, site: Option<usize>, sleep: impl FnOnce() -> R) -> R {
-        let (task, sleeper) = (seat.current_task().task, Sleeper { wish, site, ties: seat.ties().collect() });
+    /// come true, this traps instead: at its call, or at that of a task which waits for a lock.
+    pub fn wait_for<R>(&self, wish: Wish, seat: &Seat, sleep: impl FnOnce() -> R) -> R {
+        // Relaxed: this thread's own stub wrote it.
+        let anchor = seat.context.anchor.load(Relaxed);
+        let (task, sleeper) =
+            (seat.current_task().task, Sleeper { wish, anchor, ties: seat.ties().collect() });
         let found = crate::lock(&self.sleepers).add(task, sleeper);
-        if let Some((deadlock, site)) = found {
-            trap::report(self, Trap::Deadlock(deadlock), site);
+        if let Some((deadlock, anchor)) = found {
+            // SAFETY: a task in a deadlock never wakes, so its frames stay as they are.
+            trap::report(self, Trap::Deadlock(deadlock), unsafe { frames::calls(self, anchor) });
         }
         let result = sleep();
         crate::lock(&self.sleepers).remove(task);

@@ -209,7 +209,7 @@ fn parked_if(anyone_waits: bool) -> usize {
 impl Mutator {
     /// Takes a lock, whose object is a root of this thread. This is a safepoint.
     pub fn lock(&mut self, lock: &'static Lock, mode: Mode) {
-        let (runtime, seat, site) = (self.runtime, self.seat, self.site());
+        let (runtime, seat) = (self.runtime, self.seat);
         let task = seat.current_task().task;
         let holds_back = mode == Mode::Read
             && lock.is_draining()
@@ -220,9 +220,7 @@ impl Mutator {
                     lock.hold_back();
                 }
                 let wish = Wish::Lock(lock, mode);
-                while !lock.spin(mode, task) && !runtime.wait_for(wish, seat, site, || lock.park(mode, task))
-                {
-                }
+                while !lock.spin(mode, task) && !runtime.wait_for(wish, seat, || lock.park(mode, task)) {}
             });
         }
         if mode == Mode::Read {

@@ -77,7 +77,7 @@ impl Offers {
     }
 
     fn reserve(&self) {
-        self.slots.get_or_init(|| match os::reserve(CAPACITY * size_of::<Offer>()) {
+        self.slots.get_or_init(|| match os::memory::map(CAPACITY * size_of::<Offer>()) {
             // SAFETY: the memory is zeroed, aligned to a page and never freed.
             Ok(start) => unsafe { std::slice::from_raw_parts(start as *const Offer, CAPACITY) },
             Err(_) => &[],
@@ -192,6 +192,7 @@ impl Mutator {
         let depths = offers.depth.load(Relaxed)..offers.depth.load(Relaxed) + pending.clone().count();
         offers.depth.store(depths.end, Relaxed);
         offers.reserve();
+        runtime.seats.offering.add(self.seat.number);
         // The oldest comes last, so thieves get to none before all are there.
         for (depth, task) in depths.rev().zip(pending) {
             // SeqCst, here and below: see `available`.

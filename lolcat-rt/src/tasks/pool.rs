@@ -6,14 +6,20 @@
 use super::offers::{SEARCHES, Stolen};
 use crate::gc::Padded;
 use crate::mutator::Mutator;
+use crate::os::cpus;
 use crate::runtime::Runtime;
 use crate::seat::Seat;
-use crate::threads::{self, MAIN_STACK_BYTES};
-use crate::{os, signals};
-use rayon_core::{ThreadPool, ThreadPoolBuilder};
+use crate::signals::{self, Watched};
+use crate::threads::{self, MAIN_STACK_BYTES, Role, Stack};
+use rayon_core::{ThreadBuilder, ThreadPool, ThreadPoolBuilder};
+use std::cell::Cell;
 use std::sync::OnceLock;
 use std::sync::atomic::AtomicIsize;
 use std::sync::atomic::Ordering::{Relaxed, SeqCst};
+
+thread_local! {
+    static WORKERS_STACK: Cell<Option<Stack>> = const { Cell::new(None) };
+}
 
 pub(crate) struct Pool {
     /// Where no thread can be started, each runs its own branches.
@@ -55,10 +61,18 @@ impl Pool {
 
     fn start(&self) -> Option<ThreadPool> {
         // One core is that of the thread which offers, and one was spare from the start.
-        self.spare_cores.fetch_add(os::cpus().saturating_sub(2) as isize, Relaxed);
-        let builder = ThreadPoolBuilder::new().num_threads(os::cpus());
-        // A branch has as much stack on a worker as it could have had where it was offered.
-        builder.spawn_handler(|worker| threads::start(MAIN_STACK_BYTES, |_| worker.run())).build().ok()
+        self.spare_cores.fetch_add(cpus::count().saturating_sub(2) as isize, Relaxed);
+        let builder = ThreadPoolBuilder::new().num_threads(cpus::count());
+        let start = |worker: ThreadBuilder| {
+            // A branch has as much stack on a worker as it could have had where it was offered.
+            threads::start(Role::Worker, MAIN_STACK_BYTES, |stack| {
+                // SAFETY: a thread's stack outlasts it.
+                unsafe { signals::get_ready(stack) };
+                WORKERS_STACK.set(Some(stack));
+                worker.run();
+            })
+        };
+        builder.spawn_handler(start).build().ok()
     }
 
     /// Lets a helper stand in for the calling thread while it sleeps.
@@ -78,7 +92,7 @@ impl Pool {
                 if self.spare_cores.load(Relaxed) < 0 {
                     break;
                 }
-                if let Some(stolen) = runtime.seats.iter().find_map(|seat| seat.try_steal(thief)) {
+                if let Some(stolen) = runtime.seats.with_offers().find_map(|seat| seat.try_steal(thief)) {
                     // Many branches may have been offered at once.
                     if self.has_spare_core() && has_offers(runtime) {
                         self.recruit(runtime);
@@ -95,13 +109,14 @@ impl Pool {
 }
 
 fn has_offers(runtime: &Runtime) -> bool {
-    runtime.seats.iter().any(|seat| seat.offers.has_any())
+    runtime.seats.with_offers().any(|seat| seat.offers.has_any())
 }
 
 fn help(runtime: &'static Runtime) {
     // Where memory is too short for a seat, the core is left unused.
     let Ok(seat) = runtime.seats.take(runtime) else { return };
-    signals::catching_faults(runtime, seat, MAIN_STACK_BYTES, || {
+    let stack = WORKERS_STACK.get().expect("a helper runs on a worker");
+    signals::watching(Watched { runtime, seat, stack }, || {
         Mutator::seated(runtime, seat, |mutator| {
             while let Some(stolen) = mutator.blocking(|| runtime.pool.search(runtime, seat)) {
                 mutator.run_stolen(stolen);

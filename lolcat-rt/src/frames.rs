@@ -26,7 +26,7 @@ pub(crate) unsafe fn caller(frame: usize) -> (usize, usize) {
 /// An address in each call that led to a frame, innermost first, as far back as generated code made them.
 ///
 /// # Safety
-/// `frame` is zero, or a linked frame of the calling thread: a stub's, generated code's or the trampoline's.
+/// `frame` is zero, or a linked frame that stays while this is used: a stub's, generated code's or the trampoline's.
 pub(crate) unsafe fn calls(runtime: &Runtime, mut frame: usize) -> impl Iterator<Item = usize> {
     std::iter::from_fn(move || {
         // SAFETY: the caller's promise for the first. Each later frame is one that generated code runs in.

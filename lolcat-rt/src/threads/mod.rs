@@ -1,28 +1,25 @@
 //! Starting threads, and joining them.
 
+mod stack;
+mod start;
+
+pub(crate) use stack::{MAIN_STACK_BYTES, STACK_BYTES, Stack};
+pub(crate) use start::{Role, forget_other_threads, start, start_servant};
+
 use crate::abi::TASK_HEADER_BYTES;
 use crate::gc::protocol::{Participant, Phase};
 use crate::mutator::Mutator;
+use crate::os::futex;
+use crate::output;
 use crate::runtime::Runtime;
 use crate::seat::Seat;
-use crate::signals;
+use crate::signals::{self, Watched};
 use crate::tasks::Parent;
 use crate::tasks::deadlock::Wish;
 use crate::trap::Trap;
-use std::ffi::c_void;
 use std::io;
-use std::mem::MaybeUninit;
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 use std::sync::atomic::{AtomicI64, AtomicU32, AtomicUsize};
-use std::sync::{Condvar, Mutex, PoisonError};
-
-/// Stacks take memory only as far as they are used.
-pub(crate) const MAIN_STACK_BYTES: usize = 256 << 20;
-pub(crate) const STACK_BYTES: usize = 64 << 20;
-pub(crate) const SMALLEST_STACK_BYTES: usize = 1 << 20;
-
-/// More than a stub reaches below itself.
-pub(crate) const GUARD_BYTES: usize = 128 << 10;
 
 // A task's state starts as zero.
 const AWAITED: u32 = 1;
@@ -47,14 +44,11 @@ unsafe fn header(task: usize) -> Option<&'static TaskHeader> {
 pub(crate) struct Threads {
     /// Started and not yet ended.
     count: AtomicUsize,
-    /// Held to wait for `all_ended`, and to signal it.
-    ending: Mutex<()>,
-    all_ended: Condvar,
     status: AtomicI64,
 }
 
 impl Threads {
-    pub fn count(&self) -> usize {
+    fn count(&self) -> usize {
         // Relaxed: it is an estimate.
         self.count.load(Relaxed)
     }
@@ -62,13 +56,12 @@ impl Threads {
     fn note_end(&self) {
         // Release: pairs with the Acquire in `run_main`.
         if self.count.fetch_sub(1, Release) == 1 {
-            let _ending = crate::lock(&self.ending);
-            self.all_ended.notify_all();
+            output::wake_tender();
         }
     }
 }
 
-/// Runs the first thread, waits for all, and gives the first one's status.
+/// Runs the first thread, tends the output until all have ended, and gives the first one's status.
 ///
 /// # Safety
 /// `function` is a task function that ignores its task.
@@ -76,9 +69,7 @@ pub(crate) unsafe fn run_main(runtime: &'static Runtime, function: usize) -> io:
     spawn(runtime, runtime.seats.take(runtime)?, function, None, MAIN_STACK_BYTES)?;
     let threads = &runtime.threads;
     // Acquire: whatever the threads did, the status included, comes before the program's end.
-    let ended =
-        threads.all_ended.wait_while(crate::lock(&threads.ending), |()| threads.count.load(Acquire) != 0);
-    drop(ended.unwrap_or_else(PoisonError::into_inner));
+    output::tend_until(runtime, || threads.count.load(Acquire) == 0);
     Ok(threads.status.load(Relaxed))
 }
 
@@ -97,7 +88,7 @@ impl Mutator {
             self.blocking(|| spawn(runtime, seat, function, parent, STACK_BYTES))
         });
         if let Err(error) = started {
-            self.trap(Trap::CannotFork { error, running: runtime.threads.count() - 1 });
+            self.trap(Trap::CannotFork { error, running: runtime.threads.count() });
         }
     }
 
@@ -110,33 +101,25 @@ impl Mutator {
         if theirs.state.load(Acquire) == FINISHED {
             return;
         }
-        let (runtime, seat, site) = (self.runtime, self.seat, self.site());
+        let (runtime, seat) = (self.runtime, self.seat);
         // The header is not traced, and its task is a root, so a blocked thread may use it.
         let sleep = || {
             while theirs.state.fetch_max(AWAITED, Acquire) != FINISHED {
-                futex(&theirs.state, libc::FUTEX_WAIT, AWAITED);
+                futex::wait(&theirs.state, AWAITED, None);
             }
         };
-        self.waiting(|| runtime.wait_for(Wish::Thread(task), seat, site, sleep));
+        self.waiting(|| runtime.wait_for(Wish::Thread(task), seat, sleep));
     }
 
     /// Tells whoever joins this thread that its result is in its task, and lets the task go.
     fn finish(&mut self, task: &TaskHeader) {
         // Release: pairs with `join`.
         if task.state.swap(FINISHED, Release) == AWAITED {
-            futex(&task.state, libc::FUTEX_WAKE, i32::MAX as u32);
+            futex::wake_all(&task.state);
         }
         // Relaxed: a thread that still reads the task finds this one running, and does not trust it.
         self.seat.task.store(0, Relaxed);
     }
-}
-
-fn futex(word: &AtomicU32, operation: i32, value: u32) {
-    let no_timeout = std::ptr::null::<libc::timespec>();
-    // SAFETY: waiting and waking only read the word.
-    unsafe {
-        libc::syscall(libc::SYS_futex, word.as_ptr(), operation | libc::FUTEX_PRIVATE_FLAG, value, no_timeout)
-    };
 }
 
 /// Starts a thread of the program, which runs the task in its seat.
@@ -149,8 +132,10 @@ fn spawn(
 ) -> io::Result<()> {
     // Relaxed: the starting thread is still counted, or is the one that waits.
     runtime.threads.count.fetch_add(1, Relaxed);
-    start(stack_bytes, move |stack_bytes| {
-        signals::catching_faults(runtime, seat, stack_bytes, || {
+    let run = move |stack| {
+        // SAFETY: a thread's stack outlasts it.
+        unsafe { signals::get_ready(stack) };
+        signals::watching(Watched { runtime, seat, stack }, || {
             Mutator::seated(runtime, seat, |mutator| {
                 // Relaxed: starting the thread published it.
                 let task = seat.task.load(Relaxed);
@@ -167,43 +152,6 @@ fn spawn(
         });
         runtime.seats.vacate(seat);
         runtime.threads.note_end();
-    })
-}
-
-/// Starts a detached thread, with a smaller stack if the address space is short. `work` is told its size.
-pub(crate) fn start<F: FnOnce(usize) + Send + 'static>(
-    mut stack_bytes: usize,
-    mut work: F,
-) -> io::Result<()> {
-    extern "C" fn thread_main<F: FnOnce(usize)>(argument: *mut c_void) -> *mut c_void {
-        // SAFETY: `start` gave up this box.
-        let (stack_bytes, work) = *unsafe { Box::from_raw(argument.cast::<(usize, F)>()) };
-        work(stack_bytes);
-        std::ptr::null_mut()
-    }
-    loop {
-        let argument = Box::into_raw(Box::new((stack_bytes, work)));
-        let (mut attributes, mut thread) = (MaybeUninit::uninit(), MaybeUninit::uninit());
-        // SAFETY: the attributes are initialised first and destroyed last, and `thread_main` takes the box.
-        let error = unsafe {
-            let attributes = attributes.as_mut_ptr();
-            libc::pthread_attr_init(attributes);
-            libc::pthread_attr_setstacksize(attributes, stack_bytes);
-            libc::pthread_attr_setguardsize(attributes, GUARD_BYTES);
-            libc::pthread_attr_setdetachstate(attributes, libc::PTHREAD_CREATE_DETACHED);
-            let error =
-                libc::pthread_create(thread.as_mut_ptr(), attributes, thread_main::<F>, argument.cast());
-            libc::pthread_attr_destroy(attributes);
-            error
-        };
-        if error == 0 {
-            return Ok(());
-        }
-        // SAFETY: no thread started, so the box is still ours.
-        (_, work) = *unsafe { Box::from_raw(argument) };
-        stack_bytes /= 4;
-        if stack_bytes < SMALLEST_STACK_BYTES {
-            return Err(io::Error::from_raw_os_error(error));
-        }
-    }
+    };
+    start(Role::Forked, stack_bytes, run).inspect_err(|_| _ = runtime.threads.count.fetch_sub(1, Relaxed))
 }

@@ -1,0 +1,154 @@
+//! A thread's runs of free slots, and the blocks that it holds to find them in.
+//!
+//! A thread is charged for the slots that it used, once a run is over. It visits only the classes that it
+//! holds a block of, so a layout that it does not use costs it nothing.
+
+use super::blocks::{BLOCK_BYTES, State, Use};
+use super::classes::Class;
+use super::protocol::Phase;
+use super::{Heap, colour, policy};
+use crate::abi::{GRANULE_SHIFT, Run};
+use crate::mutator::Mutator;
+use std::ops::Range;
+use std::sync::atomic::Ordering::Relaxed;
+
+/// What becomes of the rest of a block that a thread lets go of.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Rest {
+    /// It waits for a sweep.
+    Retired,
+    /// Any thread may go on allocating from it.
+    HandedBack,
+}
+
+impl Run {
+    fn held_block(&self) -> Option<usize> {
+        (self.block as usize).checked_sub(1)
+    }
+}
+
+impl Mutator {
+    /// Begins to allocate from a block that this thread has just taken, at the offset `from`.
+    pub(super) fn hold(&mut self, class: u32, index: usize, from: usize) {
+        let start = self.heap().blocks.address(index) + from;
+        let run = Run {
+            cursor: start,
+            limit: start,
+            block: index as u32 + 1,
+            charged: from as u16,
+            is_listed: true,
+        };
+        if !std::mem::replace(self.run(class), run).is_listed {
+            self.allocator.held_classes.push(class);
+        }
+    }
+
+    /// Moves on to the next free slots of the block in hand, if there are any. The last run has ended.
+    pub(super) fn next_run(&mut self, class_number: u32) -> bool {
+        let (heap, view) = (self.heap(), self.view);
+        let (class, run) = (heap.classes.get(class_number), self.run(class_number));
+        let Some(index) = run.held_block() else { return false };
+        let block = heap.blocks.address(index);
+        let longest = policy::longest_run(view.phase(), heap.pace.budget(), heap.stress);
+        let Some(free) = heap.free_slots(index, run.limit - block, longest, class) else { return false };
+        (run.cursor, run.limit, run.charged) = (block + free.start, block + free.end, free.start as u16);
+        if view.phase() == Phase::Mark {
+            heap.paint(index, free, class, colour(view.cycle()));
+        }
+        true
+    }
+
+    /// Ends a run where its cursor is, and charges for what was used. It `is_black` if it was begun while marking.
+    pub(super) fn end_run(&mut self, class: u32, is_black: bool) {
+        let (heap, run) = (self.heap(), self.run(class));
+        let Some(index) = run.held_block() else { return };
+        let block = heap.blocks.address(index);
+        if is_black && run.cursor < run.limit {
+            heap.paint(index, run.cursor - block..run.limit - block, heap.classes.get(class), 0);
+        }
+        run.limit = run.cursor;
+        self.charge(class);
+    }
+
+    fn charge(&mut self, class: u32) {
+        let (heap, run) = (self.heap(), self.run(class));
+        let Some(index) = run.held_block() else { return };
+        let reached = (run.cursor - heap.blocks.address(index)) as u16;
+        let used = usize::from(reached - std::mem::replace(&mut run.charged, reached));
+        self.allocator.unpaid_bytes += used;
+        heap.count_for_stats(used);
+    }
+
+    /// Lets go of the block in hand. Its run has ended.
+    pub(super) fn let_go(&mut self, class_number: u32, rest: Rest) {
+        let (heap, run) = (self.heap(), self.run(class_number));
+        let Some(index) = run.held_block() else { return };
+        let reached = usize::from(run.charged);
+        *run = Run { is_listed: true, ..Run::default() };
+        let (block, class) = (heap.blocks.get(index), heap.classes.get(class_number));
+        if rest == Rest::HandedBack && reached < class.usable_bytes() {
+            class.offer(&heap.blocks, index, reached, block.state());
+        } else {
+            block.set(State { usage: Use::Retired, ..block.state() });
+        }
+    }
+
+    /// Ends the white runs, so that whatever this thread allocates from now on is black.
+    pub(super) fn end_white_runs(&mut self) {
+        for held in 0..self.allocator.held_classes.len() {
+            self.end_run(self.allocator.held_classes[held], false);
+        }
+    }
+
+    pub(super) fn let_go_of_all(&mut self, are_black: bool, rest: Rest) {
+        while let Some(class) = self.allocator.held_classes.pop() {
+            self.end_run(class, are_black);
+            self.let_go(class, rest);
+            self.run(class).is_listed = false;
+        }
+    }
+
+    /// For when this thread's holds have lapsed. The blocks may be anyone's by now, so it leaves them alone.
+    pub(super) fn forget_runs(&mut self) {
+        while let Some(class) = self.allocator.held_classes.pop() {
+            self.charge(class);
+            *self.run(class) = Run::default();
+        }
+    }
+
+    /// Hands the blocks that this thread allocates from to the others, and counts what it used.
+    pub fn stop_allocating(&mut self) {
+        self.let_go_of_all(self.view.phase() == Phase::Mark, Rest::HandedBack);
+        self.heap().note_allocated(std::mem::take(&mut self.allocator.unpaid_bytes));
+    }
+}
+
+impl Heap {
+    /// Sets the marks of the slots at these offsets, in a block that the caller holds.
+    pub(super) fn paint(&self, index: usize, offsets: Range<usize>, class: &Class, colour: u8) {
+        let marks = self.blocks.marks_of(index);
+        for offset in offsets.step_by(class.slot_bytes) {
+            // Relaxed: the barrier's fence publishes it with the object, and this thread's next answer to
+            // the sweep. If marking ends before that answer, letting go of the block does.
+            marks[offset >> GRANULE_SHIFT].store(colour, Relaxed);
+        }
+    }
+
+    /// The offsets of the first free slots at or after `from`, and about `longest` bytes of them at most, in a
+    /// block that the caller holds.
+    fn free_slots(&self, index: usize, from: usize, longest: usize, class: &Class) -> Option<Range<usize>> {
+        // Relaxed: taking the block acquired its marks, and others only ever change one colour to another.
+        let (marks, words) = (self.blocks.marks_of(index), self.blocks.mark_words(index));
+        let mut offsets = (from..class.usable_bytes()).step_by(class.slot_bytes);
+        let start = offsets.find(|offset| marks[offset >> GRANULE_SHIFT].load(Relaxed) == 0)?;
+        let (granule, end) = (start >> GRANULE_SHIFT, BLOCK_BYTES.min(start + longest));
+        let searched = granule / 8..(end + class.slot_bytes).div_ceil(8 << GRANULE_SHIFT).min(words.len());
+        let mut wanted = u64::MAX << (granule % 8 * 8);
+        let next_marked = searched.into_iter().find_map(|at| {
+            let colours = words[at].load(Relaxed) & std::mem::replace(&mut wanted, u64::MAX);
+            (colours != 0).then(|| at * 8 + colours.trailing_zeros() as usize / 8)
+        });
+        let end = next_marked.map_or(end, |granule| end.min(granule << GRANULE_SHIFT));
+        Some(start..end.next_multiple_of(class.slot_bytes).min(class.usable_bytes()))
+    }
+}
