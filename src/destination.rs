@@ -1,32 +1,31 @@
-//! Where a command's output goes. A file is replaced in one step, or not at all.
+//! Where a command's output goes. It is written as a program's `writeFile` writes.
 
 use crate::failure::{Failure, Outcome};
 use crate::files::EXTENSION;
-use std::fs::{self, Metadata, Permissions};
-use std::io::{self, ErrorKind, Write};
-use std::os::unix::fs::{MetadataExt, PermissionsExt};
+use lolcat_rt::files::{Manner, Place, Replacement};
+use std::fs::{self, Metadata};
+use std::io::{self, ErrorKind};
+use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
-use tempfile::NamedTempFile;
 
-/// The file's mode, before the umask.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, PartialEq)]
 pub enum Access {
-    Data = 0o666,
-    Executable = 0o777,
+    Data,
+    Executable,
 }
 
 /// A path that is fit to write to.
 pub struct Destination {
     path: PathBuf,
-    /// It is a device or a pipe, which is written to and never replaced.
+    /// It is a device, a pipe or a descriptor, which is written to and never replaced.
     is_stream: bool,
     inputs: Vec<PathBuf>,
 }
 
 /// Output that is whole, and not yet in its place. Dropping it leaves nothing behind.
-pub struct Staged {
-    path: PathBuf,
-    file: Option<(NamedTempFile, PathBuf)>,
+pub struct Staged<'a> {
+    path: &'a Path,
+    replacement: Replacement<'a>,
 }
 
 impl Destination {
@@ -53,7 +52,8 @@ impl Destination {
         if !folder_of(&path).is_dir() {
             return refuse(&format!("there is no folder `{}`", folder_of(&path).display()));
         }
-        Ok(Destination { is_stream: existing.is_some() && !is_file, path, inputs })
+        let is_stream = Place::of(&path).map_err(|error| failure(&path, &error))?.is_stream();
+        Ok(Destination { is_stream, path, inputs })
     }
 
     pub fn path(&self) -> &Path {
@@ -76,27 +76,20 @@ impl Destination {
         self.stage(bytes, Access::Data)?.commit()
     }
 
-    pub fn stage(&self, bytes: &[u8], access: Access) -> Outcome<Staged> {
-        let stage = || {
-            if self.is_stream {
-                return fs::write(&self.path, bytes).map(|()| None);
-            }
-            // A link stays a link.
-            let target = fs::canonicalize(&self.path).unwrap_or_else(|_| self.path.clone());
-            let mut builder = tempfile::Builder::new();
-            builder.prefix(".lolcat-").permissions(Permissions::from_mode(access as u32));
-            let mut file = builder.tempfile_in(folder_of(&target))?;
-            file.as_file_mut().write_all(bytes)?;
-            Ok(Some((file, target)))
-        };
-        Ok(Staged { path: self.path.clone(), file: stage().map_err(|error| failure(&self.path, &error))? })
+    pub fn stage<'a>(&'a self, bytes: &'a [u8], access: Access) -> Outcome<Staged<'a>> {
+        let mut manner = Manner::default();
+        (manner.is_executable, manner.is_forced) = (access == Access::Executable, true);
+        let replacement = Place::of(&self.path).and_then(|place| Replacement::prepare(place, bytes, manner));
+        Ok(Staged {
+            path: &self.path,
+            replacement: replacement.map_err(|error| failure(&self.path, &error))?,
+        })
     }
 }
 
-impl Staged {
+impl Staged<'_> {
     pub fn commit(self) -> Outcome {
-        let Some((file, target)) = self.file else { return Ok(()) };
-        file.into_temp_path().persist(target).map_err(|error| failure(&self.path, &error.error))
+        self.replacement.commit().map_err(|error| failure(self.path, &error))
     }
 }
 

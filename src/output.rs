@@ -2,7 +2,8 @@
 
 use crate::failure::{Failure, Outcome};
 use annotate_snippets::renderer::DEFAULT_ERROR_STYLE;
-use std::io::{self, ErrorKind, Write};
+use lolcat_rt::files::Stream;
+use std::io::{ErrorKind, Write};
 
 /// Writes text that has no styles.
 pub fn to_stdout(text: &str) -> Outcome {
@@ -10,7 +11,7 @@ pub fn to_stdout(text: &str) -> Outcome {
 }
 
 pub fn bytes_to_stdout(bytes: &[u8]) -> Outcome {
-    write(io::stdout(), bytes)
+    write(Stream::OUTPUT, bytes)
 }
 
 /// Styles are kept on a terminal, unless `NO_COLOR` is set.

@@ -73,7 +73,7 @@ intrinsics! {
     ReadLine = readLine() -> String;
     /// The bytes of the file at this path, or `""` on failure.
     ReadFile = readFile(String) -> String;
-    /// Replaces the file at the path by the text, wholly or not at all.
+    /// Makes the text the contents of the file at the path, or adds it to a stream.
     WriteFile = writeFile(String, String) -> Type::void();
     /// Why this thread's last input or output intrinsic failed, or `""` if it did not.
     LastFailure = lastFailure() -> String;

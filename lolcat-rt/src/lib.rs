@@ -10,6 +10,7 @@
 compile_error!("the LOLCAT runtime supports Linux on x86-64 and aarch64");
 
 pub mod abi;
+pub mod files;
 pub mod image;
 
 mod config;

@@ -3,6 +3,7 @@
 mod archive;
 mod link;
 mod runtime;
+mod symbols;
 
 pub use link::{LibraryOptions, LinkOptions};
 
@@ -75,7 +76,8 @@ impl Build<'_> {
         let header = header(self.program, &exports, &self.link.libraries.flags_for_people());
 
         let library = destination.stage(&library, Access::Data)?;
-        let header = header_file.map(|file| file.stage(header.as_bytes(), Access::Data)).transpose()?;
+        let header =
+            header_file.as_ref().map(|file| file.stage(header.as_bytes(), Access::Data)).transpose()?;
         library.commit()?;
         header.map_or(Ok(()), |header| header.commit())
     }

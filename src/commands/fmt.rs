@@ -7,8 +7,8 @@ use crate::output;
 use crate::report::Reporter;
 use lolcat_front::{Decoded, decode, format};
 use lolcat_ir::{SourceFile, Sources};
-use std::fs;
-use std::io::{self, Read, Write};
+use lolcat_rt::files::{Manner, Place, Replacement, Stream};
+use std::io::{self, Read};
 use std::path::{Path, PathBuf};
 
 const STDIN: &str = "-";
@@ -43,9 +43,9 @@ impl Fmt {
     fn format(&self, compiler: &Compiler, path: &Path) -> Outcome {
         let is_stdin = path == Path::new(STDIN);
         let name = if is_stdin { "<stdin>".to_owned() } else { path.display().to_string() };
-        let mut bytes = Vec::new();
+        let (mut bytes, mut stdin) = (Vec::new(), Stream::INPUT);
         match is_stdin {
-            true => _ = io::stdin().read_to_end(&mut bytes).map_err(Failure::unusable)?,
+            true => _ = stdin.read_to_end(&mut bytes).map_err(Failure::unusable)?,
             false => bytes = files::read(path).map_err(Failure::Unusable)?,
         }
         let refuse = |text: String, errors: &[_]| {
@@ -70,19 +70,13 @@ impl Fmt {
     }
 }
 
-/// Replaces a file wholly or not at all. A link keeps pointing to it, and it keeps its permissions.
 fn replace(path: &Path, contents: &[u8]) -> io::Result<()> {
-    use std::os::unix::fs::{MetadataExt, fchown};
-    let path = path.canonicalize()?;
-    let old = fs::metadata(&path)?;
-    if !old.is_file() {
+    let place = Place::of(path)?;
+    if place.is_stream() {
         return Err(io::Error::other("it is not a regular file"));
     }
-    let mut new = tempfile::NamedTempFile::new_in(path.parent().unwrap_or(&path))?;
-    new.write_all(contents)?;
-    // Only root may give a file away, and anyone else most likely owns it already.
-    _ = fchown(new.as_file(), Some(old.uid()), Some(old.gid()));
-    new.as_file().set_permissions(old.permissions())?;
-    new.as_file().sync_all()?;
-    new.persist(&path).map(drop).map_err(|failure| failure.error)
+    let mut manner = Manner::default();
+    // A source file cannot be made again, so it must outlast a power cut.
+    (manner.is_forced, manner.is_synced) = (true, true);
+    Replacement::prepare(place, contents, manner)?.commit()
 }
