@@ -146,7 +146,9 @@ impl Lowering<'_, '_, '_> {
             Intrinsic::LastFailure => Service::LastFailure,
         };
         let arguments = self.read_all(operands);
-        let results = self.service(service, &arguments, &[]);
+        let kept = if service.keeps_strings() { operands } else { &[] };
+        let roots: Vec<_> = kept.iter().flat_map(|&operand| self.read_with_words(operand)).collect();
+        let results = self.service(service, &arguments, &roots);
         let words = self.layouts.words(&intrinsic.signature().result);
         results
             .into_iter()

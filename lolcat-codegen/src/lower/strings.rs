@@ -38,7 +38,7 @@ impl Lowering<'_, '_, '_> {
     }
 
     pub(super) fn template(&mut self, service: Service, pieces: &[Piece]) -> Values {
-        let (mut template, mut values) = (Vec::new(), Values::new());
+        let (mut template, mut values, mut roots) = (Vec::new(), Values::new(), Vec::new());
         for piece in pieces {
             match piece {
                 Piece::Text(text) => template.extend(text.bytes()),
@@ -51,11 +51,14 @@ impl Lowering<'_, '_, '_> {
                     } as u8);
                     let value = self.read_word(*local);
                     values.push(self.e.convert(value, I64));
+                    if service.keeps_strings() {
+                        roots.extend(self.read_with_words(*local));
+                    }
                 }
             }
         }
         self.e.transfer(&values);
         let template = self.string(&template);
-        self.service(service, &[template], &[])
+        self.service(service, &[template], &roots)
     }
 }

@@ -1,7 +1,9 @@
 //! The functions that generated code calls.
 
 pub(crate) mod counters;
+mod encoding;
 mod files;
+mod input;
 pub(crate) mod text;
 
 use crate::abi::{Context, REFERENCE_ELEMENTS};
@@ -87,6 +89,11 @@ impl Service {
                 | ParseFloat
         );
         !leaves_the_heap_alone
+    }
+
+    /// Whether it reads the strings that it is passed after a safepoint, so that they must be roots.
+    pub fn keeps_strings(self) -> bool {
+        matches!(self, Service::Format | Service::Slice | Service::JoinStrings | Service::WriteFile)
     }
 }
 

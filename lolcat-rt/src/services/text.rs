@@ -1,19 +1,24 @@
-//! Strings. A service's arguments are not roots, so it copies what it needs before it allocates or blocks.
+//! Strings. One is measured first, so that it traps before it is built if there is no room, and is then
+//! built where it stays. What it is made of must be a root meanwhile.
 
 use crate::abi::{BYTE_ELEMENTS, ELEMENTS_OFFSET, Hole};
 use crate::mutator::Mutator;
 use crate::output;
 use crate::trap::Trap;
-use std::io::Write;
+use std::io::{Cursor, Write};
 use std::marker::PhantomData;
 use std::str::FromStr;
 
-/// An array that generated code passed to the running service. It is good until the next safepoint.
+/// An array that generated code passed to the running service. Unless it is a root, it is good only until
+/// the next safepoint.
 #[derive(Clone, Copy)]
 #[repr(transparent)]
 pub(super) struct Array<T>(usize, PhantomData<T>);
 
 pub(super) type Text = Array<u8>;
+
+/// Text that is no longer than this may be put together outside the heap.
+const SCRATCH_BYTES: usize = 64 << 10;
 
 impl<T> Array<T> {
     pub fn items(&self) -> &[T] {
@@ -54,77 +59,141 @@ pub(crate) fn constant(bytes: &[u8]) -> usize {
     string
 }
 
+/// Copies a piece to the front of `room`, which is then what lies behind it.
+fn put(room: &mut &mut [u8], piece: &[u8]) {
+    room.split_off_mut(..piece.len()).expect("the text was measured").copy_from_slice(piece);
+}
+
 impl Mutator {
-    /// A string of bytes that are not in the heap. This is a safepoint.
-    pub(super) fn new_text(&mut self, bytes: &[u8]) -> Text {
-        if bytes.is_empty() {
+    /// A string of this length, whose bytes `write` gives. This is a safepoint.
+    fn build_text(&mut self, length: usize, write: impl FnOnce(&mut [u8])) -> Text {
+        if length == 0 {
             return Array(0, PhantomData);
         }
-        let string = self.allocate_array(BYTE_ELEMENTS, bytes.len());
-        // SAFETY: it was just allocated with that length.
-        unsafe { fill(string, bytes) };
+        let string = self.allocate_array(BYTE_ELEMENTS, length);
+        // SAFETY: it was just allocated with that length, and nobody else knows of it.
+        write(unsafe {
+            std::slice::from_raw_parts_mut((string + ELEMENTS_OFFSET as usize) as *mut u8, length)
+        });
         Array(string, PhantomData)
+    }
+
+    /// A string of bytes that are outside the heap, or in a root. This is a safepoint.
+    pub(super) fn new_text(&mut self, bytes: &[u8]) -> Text {
+        self.build_text(bytes.len(), |room| room.copy_from_slice(bytes))
+    }
+
+    /// As [`Mutator::new_text`]. The vector shrinks as it is copied, so long input is not in memory twice.
+    pub(super) fn move_text(&mut self, mut bytes: Vec<u8>) -> Text {
+        const STEP_BYTES: usize = 4 << 20;
+        self.build_text(bytes.len(), |room| {
+            for piece in room.rchunks_mut(STEP_BYTES) {
+                let start = bytes.len() - piece.len();
+                piece.copy_from_slice(&bytes[start..]);
+                bytes.truncate(start);
+                bytes.shrink_to_fit();
+            }
+        })
     }
 
     /// Lends `work` an empty buffer.
     fn with_scratch<R>(&mut self, work: impl FnOnce(&mut Mutator, &mut Vec<u8>) -> R) -> R {
-        const KEPT_BYTES: usize = 64 << 10;
         let mut scratch = std::mem::take(&mut self.scratch);
         let result = work(self, &mut scratch);
         scratch.clear();
-        scratch.shrink_to(KEPT_BYTES);
+        scratch.shrink_to(SCRATCH_BYTES);
         self.scratch = scratch;
         result
     }
+}
 
-    fn expand(&self, template: Text, text: &mut Vec<u8>) {
-        let mut values = self.seat.context.transfer as *const usize;
-        for &byte in template.items() {
-            let Some(hole) = Hole::from_byte(byte) else {
-                text.push(byte);
-                continue;
-            };
+/// A constant string with holes, and the words that fill them.
+#[derive(Clone, Copy)]
+struct Template {
+    text: Text,
+    values: *const usize,
+}
+
+impl Template {
+    fn of(thread: &Mutator, text: Text) -> Template {
+        Template { text, values: thread.seat.context.transfer as *const usize }
+    }
+
+    /// Gives the length of the whole text, which is in `scratch` unless it is too long for that.
+    fn measure(self, scratch: &mut Vec<u8>) -> usize {
+        let mut length = 0usize;
+        self.expand(|piece| {
+            length = length.saturating_add(piece.len());
+            if length <= SCRATCH_BYTES {
+                scratch.extend_from_slice(piece);
+            }
+        });
+        length
+    }
+
+    fn expand(mut self, mut take: impl FnMut(&[u8])) {
+        /// A `float` is written with no exponent, and the least has 324 decimals.
+        const FLOAT_BYTES: usize = 352;
+        let mut rest = self.text.items();
+        let hole_at = |(at, &byte): (usize, &u8)| Some((at, Hole::from_byte(byte)?));
+        while let Some((at, hole)) = rest.iter().enumerate().find_map(hole_at) {
+            if at > 0 {
+                take(&rest[..at]);
+            }
+            rest = &rest[at + 1..];
             // SAFETY: generated code has put a word there for each hole.
-            let value = unsafe { values.read() };
-            values = values.wrapping_add(1);
-            // Writing to a vector cannot fail.
-            _ = match hole {
-                Hole::Int => write!(text, "{}", value as i64),
-                Hole::Float => write!(text, "{}", f64::from_bits(value as u64)),
-                Hole::Bool => write!(text, "{}", value != 0),
-                Hole::String => text.write_all(Array(value, PhantomData).items()),
-            };
+            let value = unsafe { self.values.read() };
+            self.values = self.values.wrapping_add(1);
+            match hole {
+                Hole::Int => take(itoa::Buffer::new().format(value as i64).as_bytes()),
+                Hole::Float => {
+                    let mut digits = Cursor::new([0; FLOAT_BYTES]);
+                    write!(digits, "{}", f64::from_bits(value as u64)).expect("there is room for any");
+                    take(&digits.get_ref()[..digits.position() as usize])
+                }
+                Hole::Bool => take(if value != 0 { b"true" } else { b"false" }),
+                Hole::String => take(Array(value, PhantomData).items()),
+            }
         }
+        take(rest);
     }
 }
 
 pub(super) fn print(thread: &mut Mutator, template: Text) {
-    let runtime = thread.runtime;
+    let (runtime, template) = (thread.runtime, Template::of(thread, template));
     thread.with_scratch(|thread, text| {
-        thread.expand(template, text);
+        let bytes = template.measure(text);
+        if bytes > text.len() {
+            text.clear();
+            if text.try_reserve_exact(bytes).is_err() {
+                thread.trap(Trap::HeapExhausted { bytes, capacity: thread.heap().blocks.capacity() });
+            }
+            template.expand(|piece| text.extend_from_slice(piece));
+        }
         thread.blocking(|| output::print(runtime, text));
     });
 }
 
+/// The strings in the holes must be roots.
 pub(super) fn format(thread: &mut Mutator, template: Text) -> Text {
-    thread.with_scratch(|thread, text| {
-        thread.expand(template, text);
-        thread.new_text(text)
+    let template = Template::of(thread, template);
+    thread.with_scratch(|thread, text| match template.measure(text) {
+        length if length == text.len() => thread.new_text(text),
+        length => thread.build_text(length, |mut room| template.expand(|piece| put(&mut room, piece))),
     })
 }
 
+/// `whole` must be a root.
 pub(super) fn slice(thread: &mut Mutator, whole: Text, from: i64, to: i64) -> Text {
     let bytes = whole.items();
     // A negative index turns into one that is too large.
     let Some(part) = bytes.get(from as usize..to as usize) else {
         thread.trap(Trap::Range { from, to, length: bytes.len() })
     };
-    thread.with_scratch(|thread, text| {
-        text.extend_from_slice(part);
-        thread.new_text(text)
-    })
+    thread.new_text(part)
 }
 
+/// `parts` and `separator` must be roots.
 pub(super) fn join(thread: &mut Mutator, parts: Array<Text>, count: i64, separator: Text) -> Text {
     if parts.0 == 0 {
         thread.trap(Trap::Null);
@@ -132,20 +201,14 @@ pub(super) fn join(thread: &mut Mutator, parts: Array<Text>, count: i64, separat
     let Some(parts) = parts.items().get(..count as usize) else {
         thread.trap(Trap::Range { from: 0, to: count, length: parts.items().len() })
     };
-    // Many references to one string can add up to more than any buffer could hold.
-    let bytes = parts
-        .iter()
-        .fold(0usize, |sum, part| sum.saturating_add(part.items().len() + separator.items().len()));
-    let capacity = thread.heap().blocks.capacity();
-    if bytes.saturating_sub(separator.items().len()) > capacity {
-        thread.trap(Trap::HeapExhausted { bytes, capacity });
-    }
-    thread.with_scratch(|thread, text| {
+    // Many references to one string can add up to more than a word holds.
+    let separators = separator.items().len().saturating_mul(parts.len().saturating_sub(1));
+    let length = parts.iter().fold(separators, |sum, part| sum.saturating_add(part.items().len()));
+    thread.build_text(length, |mut room| {
         for (index, part) in parts.iter().enumerate() {
-            text.extend_from_slice(if index == 0 { &[] } else { separator.items() });
-            text.extend_from_slice(part.items());
+            put(&mut room, if index == 0 { &[] } else { separator.items() });
+            put(&mut room, part.items());
         }
-        thread.new_text(text)
     })
 }
 
