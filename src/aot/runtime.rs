@@ -1,9 +1,10 @@
 //! The runtime's static library: the host's from inside this binary, or any from a file.
 
 use super::archive::Archive;
+use super::symbols::is_name_of_c;
 use crate::failure::{Failure, Outcome};
 use crate::files;
-use lolcat_codegen::{Architecture, Libraries, runtime_symbols};
+use lolcat_codegen::{Architecture, runtime_symbols};
 use std::borrow::Cow;
 use std::path::Path;
 
@@ -42,10 +43,9 @@ impl Runtime {
     /// A static library of the runtime and of an object file, which defines `symbols`.
     pub fn with_program(&self, object: &[u8], symbols: &[&str]) -> Outcome<Vec<u8>> {
         let mut archive = Archive::parse(&self.0).expect("a runtime is an archive");
-        // Rust brings some maths functions of its own, which would hide the C library's and round otherwise.
-        // The runtime's own `fmod` is exact, and spares a C program `-lm`.
-        archive.retain(|name| name == "fmod" || !Libraries::default().has(name));
-        archive.with_member(object, symbols)
+        archive.hide(is_name_of_c);
+        archive.add(object, symbols);
+        archive.to_bytes()
     }
 }
 
