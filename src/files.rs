@@ -1,7 +1,8 @@
 //! Finding and reading source files.
 
 use lolcat_front::MAX_FILE_BYTES;
-use std::fs::{self, File};
+use lolcat_rt::files::Place;
+use std::fs;
 use std::io::{self, ErrorKind, Read};
 use std::path::{Path, PathBuf};
 
@@ -13,8 +14,8 @@ pub fn read(path: &Path) -> Result<Vec<u8>, String> {
 }
 
 fn read_within_limit(path: &Path) -> io::Result<Vec<u8>> {
-    let file = File::open(path)?;
-    let length = file.metadata()?.len();
+    let file = Place::open(path)?;
+    let length = fs::metadata(path)?.len();
     if length > MAX_FILE_BYTES {
         return Err(ErrorKind::FileTooLarge.into());
     }
@@ -42,29 +43,58 @@ fn unreadable(path: &Path, error: &io::Error) -> String {
 }
 
 /// The path itself, unless it is a folder: then the source files in and below it, in order.
-///
-/// Hidden entries are passed over, and links to folders too, since they may lead in a circle.
 pub fn sources_in(path: &Path) -> Result<Vec<PathBuf>, String> {
     if !path.is_dir() {
         return Ok(vec![path.to_owned()]);
     }
-    let (mut sources, mut folders) = (Vec::new(), vec![path.to_owned()]);
-    while let Some(folder) = folders.pop() {
-        let entries = fs::read_dir(&folder).and_then(Iterator::collect::<io::Result<Vec<_>>>);
-        for entry in entries.map_err(|error| unreadable(&folder, &error))? {
-            let path = entry.path();
-            if entry.file_name().as_encoded_bytes().starts_with(b".") {
-                continue;
-            } else if entry.file_type().is_ok_and(|kind| kind.is_dir()) {
-                folders.push(path);
-            } else if path.extension().is_some_and(|extension| extension == EXTENSION) {
-                sources.push(path);
-            }
-        }
+    let mut search = Search::default();
+    search.below(path);
+    if let Some(why) = search.unreadable.into_iter().next() {
+        return Err(why);
     }
-    if sources.is_empty() {
+    if search.sources.is_empty() {
         return Err(format!("there is no `.{EXTENSION}` file in `{}`", path.display()));
     }
-    sources.sort();
-    Ok(sources)
+    search.sources.sort();
+    Ok(search.sources)
+}
+
+/// A search for source files, which goes on past a folder that it cannot read.
+///
+/// Hidden entries are passed over, and links to folders too, since they may lead in a circle.
+#[derive(Default)]
+pub struct Search {
+    pub sources: Vec<PathBuf>,
+    /// A sentence on each folder that it could not read.
+    pub unreadable: Vec<String>,
+}
+
+impl Search {
+    pub fn below(&mut self, folder: &Path) {
+        let mut folders = vec![folder.to_owned()];
+        while let Some(folder) = folders.pop() {
+            folders.extend(self.within(&folder));
+        }
+    }
+
+    /// Searches just this folder, and gives the folders in it.
+    pub fn within(&mut self, folder: &Path) -> Vec<PathBuf> {
+        let mut folders = Vec::new();
+        let listed = fs::read_dir(folder).and_then(|entries| {
+            for entry in entries {
+                let entry = entry?;
+                let path = entry.path();
+                if entry.file_name().as_encoded_bytes().starts_with(b".") {
+                    continue;
+                } else if entry.file_type().is_ok_and(|kind| kind.is_dir()) {
+                    folders.push(path);
+                } else if path.extension().is_some_and(|extension| extension == EXTENSION) {
+                    self.sources.push(path);
+                }
+            }
+            Ok(())
+        });
+        self.unreadable.extend(listed.err().map(|error| unreadable(folder, &error)));
+        folders
+    }
 }

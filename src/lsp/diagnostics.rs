@@ -92,6 +92,7 @@ pub fn quick_fixes(workspace: &Workspace, document: &Document, params: &Value) -
         let fix = diagnostic.fix.as_ref()?;
         let file = &report.sources[fix.span.file];
         let path = Some(uri::path_of(file)).filter(|path| !uri::is_embedded(path))?;
+        workspace.vouch_for(&document.path).and(workspace.vouch_for(&path)).ok()?;
         let edits = json!([Range::of(file, fix.span).replaced_by(&fix.replacement)]);
         Some(json!({
             "title": diagnostic.help.clone().unwrap_or_else(|| format!("write `{}`", fix.replacement)),

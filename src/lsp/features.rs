@@ -122,7 +122,8 @@ pub fn tokens(workspace: &Workspace, document: &Document, _: &Value) -> Answer {
 }
 
 /// A file with syntax errors is left as it is. They are on the screen already.
-pub fn formatting(_: &Workspace, document: &Document, _: &Value) -> Answer {
+pub fn formatting(workspace: &Workspace, document: &Document, _: &Value) -> Answer {
+    workspace.vouch_for(&document.path)?;
     let Ok(decoded) = decode(document.text.as_bytes()) else { return Ok(Value::Null) };
     let Ok(formatted) = format(&decoded.text) else { return Ok(Value::Null) };
     let formatted = decoded.form.encode(&formatted);

@@ -8,11 +8,13 @@
 //! | `transport` | framing, and the protocol's errors |
 //! | `positions`, `uri` | the protocol's names for places and files |
 //! | `workspace` | the open buffers, over the files on disk |
+//! | `doubts` | which buffers may differ from our copies |
 //! | `diagnostics` | publishing errors, and their quick fixes |
 //! | `features` | the requests about one file |
 //! | `references` | those that search the workspace |
 
 mod diagnostics;
+mod doubts;
 mod features;
 mod positions;
 mod references;
@@ -24,11 +26,13 @@ use crate::failure::{Failure, Outcome};
 use crate::output;
 use diagnostics::Publisher;
 use lolcat_front::STACK_BYTES;
+use lolcat_rt::files::Stream;
 use serde_json::{Value, json};
+use std::io::BufReader;
 use std::panic::{self, AssertUnwindSafe};
 use std::sync::mpsc::{self, Receiver};
-use std::{io, iter, thread};
-use transport::{Answer, ErrorCode, Refusal, notify, parse, respond};
+use std::{iter, thread};
+use transport::{Answer, ErrorCode, Garbled, Received, Refusal, notify, parse, respond};
 use workspace::Workspace;
 
 /// Serves until the client says `exit` or goes away, and gives the exit status.
@@ -37,7 +41,7 @@ pub fn serve() -> Outcome<u8> {
     panic::set_hook(Box::new(|panic| _ = Failure::internal(panic).report()));
     let (sender, messages) = mpsc::channel();
     let read = move || {
-        let mut input = io::stdin().lock();
+        let mut input = BufReader::new(Stream::INPUT);
         _ = iter::from_fn(|| transport::receive(&mut input)).try_for_each(|message| sender.send(message));
     };
     thread::Builder::new().spawn(read).map_err(Failure::unusable)?;
@@ -64,7 +68,7 @@ struct Server {
 }
 
 impl Server {
-    fn run(&mut self, messages: &Receiver<Answer>) -> Outcome<u8> {
+    fn run(&mut self, messages: &Receiver<Received>) -> Outcome<u8> {
         loop {
             let message = match messages.try_recv() {
                 Ok(message) => message,
@@ -77,15 +81,40 @@ impl Server {
             match message {
                 Ok(message) if message["method"] == "exit" => break,
                 Ok(message) => self.dispatch(&message)?,
-                Err(refusal) => respond(&Value::Null, Err(refusal))?,
+                Err(garbled) => self.salvage(garbled)?,
             }
         }
         Ok(u8::from(self.phase != Phase::ShutDown))
     }
 
+    /// A change that has only a bad character in it is made, so that diagnostics go on.
+    fn salvage(&mut self, Garbled { refusal, body }: Garbled) -> Outcome {
+        let message: Value =
+            body.as_deref().and_then(|body| serde_json::from_str(body).ok()).unwrap_or_default();
+        match message["method"].as_str() {
+            Some(_) if is_id(&message["id"]) => return respond(&message["id"], Err(refusal)),
+            Some(method) => {
+                _ = survive(|| self.notification(method, &message["params"]));
+                self.miss(method, &message["params"]);
+            }
+            None => self.workspace.doubt_all(body.is_none_or(|body| body.contains("didOpen"))),
+        }
+        respond(&Value::Null, Err(refusal))
+    }
+
+    /// Takes note of a notification that was not followed to the letter.
+    fn miss(&mut self, method: &str, params: &Value) {
+        let is_opening = method == "textDocument/didOpen";
+        match params["textDocument"]["uri"].as_str() {
+            _ if !is_opening && !["textDocument/didChange", "textDocument/didSave"].contains(&method) => {}
+            Some(uri) => self.workspace.doubt(uri),
+            None => self.workspace.doubt_all(is_opening),
+        }
+    }
+
     fn dispatch(&mut self, message: &Value) -> Outcome {
         let (id, params) = (&message["id"], &message["params"]);
-        let has_id = id.is_number() || id.is_string();
+        let has_id = is_id(id);
         match message["method"].as_str() {
             Some(method) if has_id => {
                 self.publish()?;
@@ -96,11 +125,13 @@ impl Server {
                 // The protocol has no reply to a notification, not even an error.
                 if let Err(refusal) = survive(|| self.notification(method, params)) {
                     output::error(&format!("`{method}` is ignored: {}", refusal.message));
+                    self.miss(method, params);
                 }
                 Ok(())
             }
             None if ["result", "error"].iter().any(|key| message.get(key).is_some()) => Ok(()),
             _ => {
+                self.workspace.doubt_all(message.to_string().contains("didOpen"));
                 let refusal =
                     ErrorCode::InvalidRequest.because("this is no request, notification or response");
                 respond(if has_id { id } else { &Value::Null }, Err(refusal))
@@ -156,7 +187,7 @@ impl Server {
             "serverInfo": { "name": "lolcat", "version": env!("CARGO_PKG_VERSION") },
             "capabilities": {
                 "positionEncoding": "utf-16",
-                "textDocumentSync": { "openClose": true, "change": 2, "save": { "includeText": false } },
+                "textDocumentSync": { "openClose": true, "change": 2, "save": { "includeText": true } },
                 "hoverProvider": true,
                 "definitionProvider": true,
                 "referencesProvider": true,
@@ -183,7 +214,8 @@ impl Server {
                 workspace.edit(&uri()?, version, parse(&params["contentChanges"])?)?
             }
             "textDocument/didClose" => workspace.close(&uri()?),
-            "textDocument/didSave" | "workspace/didChangeWatchedFiles" => workspace.forget_results(),
+            "textDocument/didSave" => workspace.save(&uri()?, params["text"].as_str()),
+            "workspace/didChangeWatchedFiles" => workspace.forget_results(),
             "workspace/didChangeWorkspaceFolders" => {
                 workspace.change_roots(&params["event"]["added"], &params["event"]["removed"])
             }
@@ -196,6 +228,10 @@ impl Server {
         let updates = self.publisher.updates(&self.workspace);
         updates.into_iter().try_for_each(|params| notify("textDocument/publishDiagnostics", params))
     }
+}
+
+fn is_id(id: &Value) -> bool {
+    id.is_number() || id.is_string()
 }
 
 fn watch_files() -> Outcome {

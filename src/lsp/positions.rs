@@ -4,6 +4,8 @@ use lolcat_ir::{SourceFile, Span};
 use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
 
+const LINE_ENDS: [char; 2] = ['\n', '\r'];
+
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 pub struct Position {
     pub line: u32,
@@ -27,7 +29,6 @@ impl Position {
 
     /// Lines end in `\n`, `\r\n` or `\r`. A position past the end of a line or of the text is that end.
     pub fn offset_in(self, text: &str) -> usize {
-        const LINE_ENDS: [char; 2] = ['\n', '\r'];
         let mut rest = text;
         for _ in 0..self.line {
             let Some(end) = rest.find(LINE_ENDS) else { return text.len() };
@@ -39,6 +40,13 @@ impl Position {
             units > self.character as usize || LINE_ENDS.contains(&character)
         };
         text.len() - rest.len() + rest.find(is_reached).unwrap_or(rest.len())
+    }
+
+    /// Whether it lies between the two units of one character, where no offset does.
+    pub fn splits_a_character_of(self, text: &str) -> bool {
+        let offset = self.offset_in(text);
+        let line = text[..offset].rsplit(LINE_ENDS).next().unwrap_or_default();
+        text[offset..].starts_with(|next: char| next.len_utf16() == 2) && width(line) != self.character
     }
 }
 

@@ -1,10 +1,10 @@
 //! References and renaming, which follow a name through all the files that could have it.
 
 use super::positions::Range;
-use super::transport::{Answer, ErrorCode, Refusal, parse};
+use super::transport::{Answer, ErrorCode, Refusal, parse, warn};
 use super::uri;
-use super::workspace::{Document, Workspace};
-use crate::report;
+use super::workspace::{Document, Survey, Workspace};
+use crate::{files, report};
 use lolcat_front::ide::Analysis;
 use lolcat_ir::{FileId, Span};
 use serde_json::{Map, Value, json};
@@ -28,21 +28,35 @@ fn spelling(analysis: &Analysis, name: Span) -> &str {
     &analysis.sources()[name.file].text()[name.range()]
 }
 
-/// The other files in which a name might stand.
-fn suspects(
-    workspace: &Workspace,
-    document: &Document,
-    analysis: &Analysis,
-    name: Span,
-) -> Vec<Arc<Document>> {
-    if analysis.namesakes([name]).into_iter().all(|name| analysis.is_local(name)) {
-        return Vec::new();
-    }
-    let word = spelling(analysis, name);
-    let mut others = workspace.all_documents(&document.path);
+/// The files that a name could reach: none, if it is local.
+fn survey_for(workspace: &Workspace, document: &Document, analysis: &Analysis, name: Span) -> Option<Survey> {
+    let is_local = analysis.namesakes([name]).into_iter().all(|name| analysis.is_local(name));
+    (!is_local).then(|| workspace.survey(&document.path))
+}
+
+/// The other files in which a word might stand.
+fn suspects(survey: &Survey, document: &Document, word: &str) -> Vec<Arc<Document>> {
+    let others = survey.documents.iter().filter(|other| other.path != document.path);
+    others.filter(|other| may_have(&other.text, word)).cloned().collect()
+}
+
+fn may_have(text: &str, word: &str) -> bool {
     // A name with accents has more than one spelling.
-    others.retain(|other| other.path != document.path && (other.text.contains(word) || !word.is_ascii()));
-    others
+    text.contains(word) || !word.is_ascii()
+}
+
+/// Why a file that might have the word could not be searched, if there is one.
+fn unsearched_file<'s>(survey: &'s Survey, word: &str) -> Option<&'s String> {
+    // Whatever the encoding, ASCII letters are themselves, perhaps with zeros between them.
+    let might_have = |bytes: Vec<u8>| may_have(&String::from_utf8_lossy(&bytes).replace('\0', ""), word);
+    let mut files = survey.unreadable_files.iter();
+    files.find(|(path, _)| files::read(path).ok().is_none_or(might_have)).map(|(_, why)| why)
+}
+
+fn warn_of_gap(word: &str, why: Option<&String>) {
+    if let Some(why) = why {
+        warn(&format!("`{word}` was not looked for everywhere: {why}"));
+    }
 }
 
 /// The first program has the name. One program may tie names of which another has only some, so the
@@ -92,7 +106,10 @@ pub fn highlights(workspace: &Workspace, document: &Document, params: &Value) ->
 
 pub fn references(workspace: &Workspace, document: &Document, params: &Value) -> Answer {
     let Some((analysis, name)) = name_at(workspace, document, params)? else { return Ok(Value::Null) };
-    let others = suspects(workspace, document, analysis, name);
+    let (word, survey) =
+        (spelling(analysis, name), survey_for(workspace, document, analysis, name).unwrap_or_default());
+    warn_of_gap(word, unsearched_file(&survey, word).or(survey.unreadable_folders.first()));
+    let others = suspects(&survey, document, word);
     let found = search(&programs(workspace, analysis, &others), name);
     let with_declarations = params["context"]["includeDeclaration"] != false;
     let wanted = found
@@ -122,12 +139,22 @@ pub fn prepare_rename(workspace: &Workspace, document: &Document, params: &Value
 
 pub fn rename(workspace: &Workspace, document: &Document, params: &Value) -> Answer {
     let new = parse::<String>(&params["newName"])?;
+    workspace.vouch_for(&document.path)?;
     let (analysis, name) =
         name_at(workspace, document, params)?.ok_or_else(|| refused("there is no name here to change"))?;
     analysis.may_rename(name, Some(&new)).map_err(refused)?;
-    let (old, others) = (spelling(analysis, name), suspects(workspace, document, analysis, name));
+    let (old, survey) = (spelling(analysis, name), survey_for(workspace, document, analysis, name));
+    if survey.is_some() {
+        workspace.vouch_for_buffers()?;
+    }
+    let survey = survey.unwrap_or_default();
+    let others = suspects(&survey, document, old);
     let found = search(&programs(workspace, analysis, &others), name);
     refuse_embedded(&found, old)?;
+    found.keys().try_for_each(|path| workspace.vouch_for(path))?;
+    if let Some(why) = unsearched_file(&survey, old) {
+        return Err(refused(format!("another file may use `{old}`, so mend this first: {why}")));
+    }
 
     let (mut changes, mut texts) = (Map::new(), Vec::new());
     for (path, names) in &found {
@@ -144,11 +171,7 @@ pub fn rename(workspace: &Workspace, document: &Document, params: &Value) -> Ans
     }
 
     // A file that has only the new name may come to see two of it.
-    let mut witnesses =
-        match found.values().flat_map(BTreeMap::values).all(|(program, name)| program.is_local(*name)) {
-            true => Vec::new(),
-            false => workspace.all_documents(&document.path),
-        };
+    let mut witnesses = survey.documents;
     witnesses
         .retain(|other| other.text.contains(&new) && others.iter().all(|suspect| suspect.path != other.path));
     let supposed = workspace.supposing(texts);
@@ -169,5 +192,7 @@ pub fn rename(workspace: &Workspace, document: &Document, params: &Value) -> Ans
             )));
         }
     }
+    // Such a folder is most often another user's data, and refusing would rule out every renaming.
+    warn_of_gap(old, survey.unreadable_folders.first());
     Ok(json!({ "changes": changes }))
 }

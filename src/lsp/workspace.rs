@@ -3,6 +3,7 @@
 //! Each file is checked as the entry file of a program of its own. Results are kept until a file that
 //! they depend on changes.
 
+use super::doubts::Doubts;
 use super::positions::{Position, Range};
 use super::transport::{ErrorCode, Refusal, parse};
 use super::{survive, uri};
@@ -13,7 +14,8 @@ use lolcat_front::{Diagnostic, Loader, Options, decode};
 use lolcat_ir::{SourceFile, Sources, Span};
 use serde::Deserialize;
 use serde_json::{Value, json};
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
+use std::io::ErrorKind;
 use std::path::{Path, PathBuf};
 use std::sync::{Arc, OnceLock};
 
@@ -21,6 +23,7 @@ use std::sync::{Arc, OnceLock};
 pub struct Workspace {
     roots: Vec<PathBuf>,
     open: BTreeMap<PathBuf, Arc<Document>>,
+    doubts: Doubts,
     /// Counts changes.
     pub revision: u64,
 }
@@ -42,6 +45,16 @@ pub struct Document {
 pub struct Report {
     pub sources: Arc<Sources>,
     pub diagnostics: Vec<Diagnostic>,
+}
+
+/// The files that could be read, and what is missing from them.
+#[derive(Default)]
+pub struct Survey {
+    pub documents: Vec<Arc<Document>>,
+    /// Each with a sentence on why it could not be read.
+    pub unreadable_files: Vec<(PathBuf, String)>,
+    /// A sentence on each.
+    pub unreadable_folders: Vec<String>,
 }
 
 #[derive(Deserialize)]
@@ -123,6 +136,10 @@ impl Workspace {
         self.open.values().find(|document| document.uri == uri).or_else(|| self.open.get(&self.path_for(uri)))
     }
 
+    fn path_of(&self, uri: &str) -> PathBuf {
+        self.find(uri).map_or_else(|| self.path_for(uri), |document| document.path.clone())
+    }
+
     pub fn open(&mut self, uri: String, version: Option<i64>, text: String) {
         self.close(&uri);
         let path = self.path_for(&uri);
@@ -130,23 +147,59 @@ impl Workspace {
     }
 
     pub fn close(&mut self, uri: &str) {
-        if let Some(path) = self.find(uri).map(|document| document.path.clone()) {
-            self.open.remove(&path);
+        let path = self.path_of(uri);
+        self.open.remove(&path);
+        self.doubts.files.remove(&path);
+        self.forget_results();
+    }
+
+    pub fn save(&mut self, uri: &str, text: Option<&str>) {
+        if let Some(text) = text.filter(|_| self.doubts.files.contains(&self.path_of(uri))) {
+            self.open(uri.into(), self.find(uri).and_then(|document| document.version), text.into());
         }
         self.forget_results();
     }
 
     pub fn edit(&mut self, uri: &str, version: Option<i64>, edits: Vec<Edit>) -> Result<(), Refusal> {
-        let old =
-            self.find(uri).ok_or_else(|| ErrorCode::InvalidParams.because(format!("`{uri}` is not open")))?;
+        let old = self
+            .find(uri)
+            .cloned()
+            .ok_or_else(|| ErrorCode::InvalidParams.because(format!("`{uri}` is not open")))?;
         let mut text = old.text.clone();
         for edit in edits {
-            let (start, end) =
-                edit.range.map_or((0, text.len()), |it| (it.start.offset_in(&text), it.end.offset_in(&text)));
+            let Some(Range { start, end }) = edit.range else {
+                text = edit.text;
+                self.doubts.files.remove(&old.path);
+                continue;
+            };
+            if start.splits_a_character_of(&text) || end.splits_a_character_of(&text) {
+                self.doubt(uri);
+            }
+            let (start, end) = (start.offset_in(&text), end.offset_in(&text));
             text.replace_range(start.min(end)..start.max(end), &edit.text);
         }
         self.replace(Document::new(old.uri.clone(), old.path.clone(), version, text));
         Ok(())
+    }
+
+    pub fn doubt(&mut self, uri: &str) {
+        self.doubts.files.insert(self.path_of(uri));
+    }
+
+    /// After a message that may have changed any buffer, or even opened one.
+    pub fn doubt_all(&mut self, may_have_opened: bool) {
+        self.doubts.files.extend(self.open.keys().cloned());
+        self.doubts.has_missed_an_opening |= may_have_opened;
+    }
+
+    /// Comes before an edit to this file is offered.
+    pub fn vouch_for(&self, path: &Path) -> Result<(), Refusal> {
+        self.doubts.refuse(path, self.is_open(path))
+    }
+
+    /// Comes before an edit that depends on what every buffer holds.
+    pub fn vouch_for_buffers(&self) -> Result<(), Refusal> {
+        self.doubts.files.iter().try_for_each(|path| self.vouch_for(path))
     }
 
     fn replace(&mut self, document: Arc<Document>) {
@@ -192,28 +245,33 @@ impl Workspace {
         if let Some(document) = self.open.get(path) {
             return Ok(document.clone());
         }
-        let decoded = decode(&files::read(path)?).map_err(|refused| refused.diagnostic.message)?;
+        let decoded = decode(&files::read(path)?)
+            .map_err(|refused| format!("cannot read `{}`: {}", path.display(), refused.diagnostic.message))?;
         Ok(Document::new(uri::from_path(path), path.to_owned(), None, decoded.text))
     }
 
     /// The open buffers and the files in the workspace; or, for a file outside it, those beside that file.
-    pub fn all_documents(&self, near: &Path) -> Vec<Arc<Document>> {
-        let mut paths: Vec<_> =
-            self.roots.iter().flat_map(|root| files::sources_in(root).unwrap_or_default()).collect();
-        if self.root_of(near).is_none() {
-            let beside =
-                near.parent().and_then(|folder| folder.read_dir().ok()).into_iter().flatten().flatten();
-            paths.extend(
-                beside
-                    .map(|entry| entry.path())
-                    .filter(|path| path.extension().is_some_and(|it| it == files::EXTENSION)),
-            );
+    pub fn survey(&self, near: &Path) -> Survey {
+        let mut search = files::Search::default();
+        self.roots.iter().for_each(|root| search.below(root));
+        if let Some(folder) = near.parent().filter(|folder| self.root_of(near).is_none() && folder.is_dir()) {
+            search.within(folder);
         }
-        paths.retain(|path| path.is_file());
-        paths.extend(self.open.keys().cloned());
-        paths.sort();
-        paths.dedup();
-        paths.iter().filter_map(|path| self.document_at(path).ok()).collect()
+        // A link that leads nowhere holds no names, and a pipe might never answer.
+        let may_be_file = |path: &PathBuf| {
+            path.metadata()
+                .map_or_else(|error| error.kind() == ErrorKind::PermissionDenied, |it| it.is_file())
+        };
+        let paths: BTreeSet<_> =
+            search.sources.into_iter().filter(may_be_file).chain(self.open.keys().cloned()).collect();
+        let mut survey = Survey { unreadable_folders: search.unreadable, ..Survey::default() };
+        for path in paths {
+            match self.document_at(&path) {
+                Ok(document) => survey.documents.push(document),
+                Err(why) => survey.unreadable_files.push((path, why)),
+            }
+        }
+        survey
     }
 
     fn root_of(&self, path: &Path) -> Option<&Path> {
