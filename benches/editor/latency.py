@@ -24,8 +24,8 @@ URI = "untitled:large"
 
 def program() -> str:
     module = (Path(__file__).resolve().parents[2] / "std/hashmap.lolcat").read_text()
-    imports = re.compile(r"^import .*\n", re.M)
-    items = re.findall(r"^(?:pub )?(?:lockfree )?(?:struct|enum|trait|def|const) (\w+)", module, re.M)
+    imports = re.compile(r"^import .*\n", re.MULTILINE)
+    items = re.findall(r"^(?:pub )?(?:lockfree )?(?:struct|enum|trait|def|const) (\w+)", module, re.MULTILINE)
     names = re.compile(rf"\b({'|'.join(items)})\b")
     text = "def edited() : int { 1 }\n" + "".join(imports.findall(module))
     while (lines := text.count("\n")) < LINES:
