@@ -1,4 +1,4 @@
-//! Where a command's output goes. It is written as a program's `writeFile` writes.
+//! Where a command's output goes. A file is replaced in one step, or not at all.
 
 use crate::failure::{Failure, Outcome};
 use crate::files::EXTENSION;
@@ -8,7 +8,7 @@ use std::io::{self, ErrorKind};
 use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
 
-#[derive(Clone, Copy, PartialEq)]
+#[derive(Clone, Copy)]
 pub enum Access {
     Data,
     Executable,
@@ -77,8 +77,10 @@ impl Destination {
     }
 
     pub fn stage<'a>(&'a self, bytes: &'a [u8], access: Access) -> Outcome<Staged<'a>> {
-        let mut manner = Manner::default();
-        (manner.is_executable, manner.is_forced) = (access == Access::Executable, true);
+        let manner = match access {
+            Access::Data => Manner::Output,
+            Access::Executable => Manner::Executable,
+        };
         let replacement = Place::of(&self.path).and_then(|place| Replacement::prepare(place, bytes, manner));
         Ok(Staged {
             path: &self.path,

@@ -75,8 +75,5 @@ fn replace(path: &Path, contents: &[u8]) -> io::Result<()> {
     if place.is_stream() {
         return Err(io::Error::other("it is not a regular file"));
     }
-    let mut manner = Manner::default();
-    // A source file cannot be made again, so it must outlast a power cut.
-    (manner.is_forced, manner.is_synced) = (true, true);
-    Replacement::prepare(place, contents, manner)?.commit()
+    Replacement::prepare(place, contents, Manner::Source)?.commit()
 }

@@ -13,15 +13,17 @@ use std::path::{Path, PathBuf};
 use std::sync::Mutex;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
-#[derive(Clone, Copy, Default)]
+#[derive(Clone, Copy, PartialEq, Eq)]
 #[non_exhaustive]
-pub struct Manner {
-    /// Whoever may read the file may run it.
-    pub is_executable: bool,
-    /// A file that is read-only or running is replaced all the same, if its folder allows.
-    pub is_forced: bool,
-    /// The contents reach the disk before they take the old ones' place.
-    pub is_synced: bool,
+pub enum Manner {
+    /// The file keeps its links and its attributes, and must be writable.
+    Data,
+    /// As `Data`, but a read-only file is replaced if its folder allows, and a power cut loses nothing.
+    Source,
+    /// A new file takes the name, as after a linker, and keeps what attributes it can.
+    Output,
+    /// As `Output`, with the attributes of a new program.
+    Executable,
 }
 
 /// New contents that are ready to go into their place. Dropping it changes nothing.
@@ -29,7 +31,7 @@ pub struct Replacement<'a> {
     place: Place,
     contents: &'a [u8],
     manner: Manner,
-    /// The file that is there, if it can be written.
+    /// The file that is there, if it may be written in place.
     old: Option<File>,
     draft: Option<Draft>,
 }
@@ -40,17 +42,17 @@ impl<'a> Replacement<'a> {
         let mut this = Replacement { place, contents, manner, old: None, draft: None };
         let Place::File(path) = &this.place else { return Ok(this) };
         refuse_beyond_size_limit(contents.len())?;
-        let found = fs::metadata(path).ok();
+        let found = fs::metadata(path).ok().filter(|_| manner != Manner::Executable);
         let has_other_names = found.as_ref().is_some_and(|found| found.nlink() > 1);
-        this.old = match File::options().write(true).open(path) {
-            Ok(file) => Some(file),
-            Err(error) => match error.kind() {
-                ErrorKind::NotFound => None,
-                ErrorKind::ExecutableFileBusy if manner.is_forced => None,
-                ErrorKind::PermissionDenied if manner.is_forced && !has_other_names => None,
-                _ => return Err(error),
-            },
-        };
+        if matches!(manner, Manner::Data | Manner::Source) {
+            let may_be_read_only = manner == Manner::Source && !has_other_names;
+            this.old = match File::options().write(true).open(path) {
+                Ok(file) => Some(file),
+                Err(error) if error.kind() == ErrorKind::NotFound => None,
+                Err(error) if error.kind() == ErrorKind::PermissionDenied && may_be_read_only => None,
+                Err(error) => return Err(error),
+            };
+        }
         let draft = (this.old.is_none() || !has_other_names).then(|| this.draft(path, found.as_ref()));
         match (draft, &this.old) {
             (Some(Ok(draft)), _) => this.draft = Some(draft),
@@ -79,8 +81,12 @@ impl<'a> Replacement<'a> {
     }
 
     fn draft(&self, path: &Path, found: Option<&Metadata>) -> io::Result<Draft> {
-        // Nobody else may open it before it has the old file's permissions.
-        let mode = if found.is_some() { 0o600 } else { self.mode_from(0o666) };
+        let mode = match found {
+            // Nobody else may open it before it has the old file's permissions.
+            Some(_) => 0o600,
+            None if self.manner == Manner::Executable => 0o777,
+            None => 0o666,
+        };
         let mut draft = Draft::create(folder_of(path), mode)?;
         match (found, &self.old) {
             (Some(found), Some(old)) => {
@@ -113,23 +119,19 @@ impl<'a> Replacement<'a> {
         }
         match self.finish(file, Some(&found)) {
             // Only its owner may change a file's mode.
-            Err(error) if is_refusal(&error) && !self.manner.is_executable => Ok(()),
+            Err(error) if is_refusal(&error) => Ok(()),
             result => result,
         }
     }
 
     /// The mode comes last, since writing or a change of owner clears its set-ID bits.
     fn finish(&self, file: &File, found: Option<&Metadata>) -> io::Result<()> {
-        if let Some(mode) = found.map(|found| self.mode_from(found.mode()))
+        if let Some(mode) = found.map(Metadata::mode)
             && mode != file.metadata()?.mode()
         {
             file.set_permissions(Permissions::from_mode(mode))?;
         }
-        if self.manner.is_synced { file.sync_all() } else { Ok(()) }
-    }
-
-    fn mode_from(&self, mode: u32) -> u32 {
-        if self.manner.is_executable && mode & 0o111 == 0 { mode | (mode & 0o444) >> 2 } else { mode }
+        if self.manner == Manner::Source { file.sync_all() } else { Ok(()) }
     }
 }
 

@@ -58,7 +58,7 @@ pub(super) fn write(thread: &mut Mutator, path: Text, text: Text) {
             // It may be standard output, by whatever name.
             output::flush(runtime);
         }
-        Replacement::prepare(place, text.items(), Manner::default())?.commit()
+        Replacement::prepare(place, text.items(), Manner::Data)?.commit()
     });
     settle(thread, written, || format!("cannot write {}", path.display()));
 }
