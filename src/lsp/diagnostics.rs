@@ -91,7 +91,8 @@ pub fn quick_fixes(workspace: &Workspace, document: &Document, params: &Value) -
     let action = |diagnostic: &Diagnostic| {
         let fix = diagnostic.fix.as_ref()?;
         let file = &report.sources[fix.span.file];
-        let path = Some(uri::path_of(file)).filter(|path| !uri::is_embedded(path))?;
+        let path =
+            Some(uri::path_of(file)).filter(|path| !uri::is_embedded(path) && workspace.is_current(file))?;
         workspace.vouch_for(&document.path).and(workspace.vouch_for(&path)).ok()?;
         let edits = json!([Range::of(file, fix.span).replaced_by(&fix.replacement)]);
         Some(json!({

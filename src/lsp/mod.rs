@@ -172,6 +172,10 @@ impl Server {
             "rename" => references::rename,
             _ => return Err(ErrorCode::MethodNotFound.because(format!("there is no method `{method}`"))),
         };
+        if method == "textDocument/rename" {
+            // Its edits must fit the files as they are now, and not every editor reports changes on disk.
+            self.workspace.forget_results();
+        }
         let document = self.workspace.document(&parse::<String>(&params["textDocument"]["uri"])?)?;
         handler(&self.workspace, &document, params)
     }

@@ -12,7 +12,7 @@ use std::collections::BTreeMap;
 use std::path::PathBuf;
 use std::sync::Arc;
 
-/// By file and then by offset, each with a program that has it. Spans differ between programs in their `file`.
+/// By the identity of a file and then by offset, each with a program that has it. Spans differ between programs in their `file`.
 type Found<'a> = BTreeMap<PathBuf, BTreeMap<u32, (&'a Analysis, Span)>>;
 
 fn name_at<'d>(
@@ -61,17 +61,16 @@ fn warn_of_gap(word: &str, why: Option<&String>) {
 
 /// The first program has the name. One program may tie names of which another has only some, so the
 /// search goes round until none has more to add.
-fn search<'a>(programs: &[&'a Analysis], name: Span) -> Found<'a> {
+fn search<'a>(workspace: &Workspace, programs: &[&'a Analysis], name: Span) -> Found<'a> {
+    let identities = |program: &&Analysis| -> BTreeMap<FileId, _> {
+        program.sources().iter().map(|(id, file)| (id, workspace.identity(&uri::path_of(file)))).collect()
+    };
+    let identities: Vec<_> = programs.iter().map(identities).collect();
     let mut found = Found::new();
-    found
-        .entry(uri::path_of(&programs[0].sources()[name.file]))
-        .or_default()
-        .insert(name.start, (programs[0], name));
+    found.entry(identities[0][&name.file].clone()).or_default().insert(name.start, (programs[0], name));
     let mut has_grown = true;
     while std::mem::take(&mut has_grown) {
-        for &program in programs {
-            let paths: BTreeMap<FileId, _> =
-                program.sources().iter().map(|(id, file)| (id, uri::path_of(file))).collect();
+        for (&program, paths) in programs.iter().zip(&identities) {
             let known = paths.iter().flat_map(|(&file, path)| {
                 found
                     .get(path)
@@ -110,7 +109,7 @@ pub fn references(workspace: &Workspace, document: &Document, params: &Value) ->
         (spelling(analysis, name), survey_for(workspace, document, analysis, name).unwrap_or_default());
     warn_of_gap(word, unsearched_file(&survey, word).or(survey.unreadable_folders.first()));
     let others = suspects(&survey, document, word);
-    let found = search(&programs(workspace, analysis, &others), name);
+    let found = search(workspace, &programs(workspace, analysis, &others), name);
     let with_declarations = params["context"]["includeDeclaration"] != false;
     let wanted = found
         .values()
@@ -124,7 +123,8 @@ fn refused(why: impl ToString) -> Refusal {
 }
 
 fn refuse_embedded(found: &Found, word: &str) -> Result<(), Refusal> {
-    match found.keys().any(|path| uri::is_embedded(path)) {
+    let mut names = found.values().flat_map(BTreeMap::values);
+    match names.any(|(program, name)| uri::is_embedded(&uri::path_of(&program.sources()[name.file]))) {
         true => Err(refused(format!("`{word}` is a name of the standard library, and cannot be changed"))),
         false => Ok(()),
     }
@@ -133,7 +133,7 @@ fn refuse_embedded(found: &Found, word: &str) -> Result<(), Refusal> {
 pub fn prepare_rename(workspace: &Workspace, document: &Document, params: &Value) -> Answer {
     let Some((analysis, name)) = name_at(workspace, document, params)? else { return Ok(Value::Null) };
     analysis.may_rename(name, None).map_err(refused)?;
-    refuse_embedded(&search(&[analysis], name), spelling(analysis, name))?;
+    refuse_embedded(&search(workspace, &[analysis], name), spelling(analysis, name))?;
     Ok(json!(document.range(name)))
 }
 
@@ -149,7 +149,7 @@ pub fn rename(workspace: &Workspace, document: &Document, params: &Value) -> Ans
     }
     let survey = survey.unwrap_or_default();
     let others = suspects(&survey, document, old);
-    let found = search(&programs(workspace, analysis, &others), name);
+    let found = search(workspace, &programs(workspace, analysis, &others), name);
     refuse_embedded(&found, old)?;
     found.keys().try_for_each(|path| workspace.vouch_for(path))?;
     if let Some(why) = unsearched_file(&survey, old) {
@@ -157,17 +157,18 @@ pub fn rename(workspace: &Workspace, document: &Document, params: &Value) -> Ans
     }
 
     let (mut changes, mut texts) = (Map::new(), Vec::new());
-    for (path, names) in &found {
-        let mut text = None;
-        let mut edits = Vec::new();
-        for &(program, name) in names.values().rev() {
-            let file = &program.sources()[name.file];
-            text.get_or_insert_with(|| file.text().to_owned()).replace_range(name.range(), &new);
+    for (identity, names) in &found {
+        let Some(&(program, name)) = names.values().next() else { continue };
+        let file = &program.sources()[name.file];
+        let (mut text, mut edits) = (file.text().to_owned(), Vec::new());
+        for &(_, name) in names.values().rev() {
+            text.replace_range(name.range(), &new);
             edits.push(Range::of(file, name).replaced_by(&new));
         }
         edits.reverse();
-        changes.insert(workspace.uri_of(path), edits.into());
-        texts.extend(text.map(|text| (path.clone(), text)));
+        let path = if workspace.is_open(identity) { identity.clone() } else { uri::path_of(file) };
+        changes.insert(workspace.uri_of(&path), edits.into());
+        texts.push((path, text));
     }
 
     // A file that has only the new name may come to see two of it.
@@ -177,7 +178,8 @@ pub fn rename(workspace: &Workspace, document: &Document, params: &Value) -> Ans
     let supposed = workspace.supposing(texts);
     for entry in [document].into_iter().chain(others.iter().chain(&witnesses).map(|other| &**other)) {
         let before = workspace.analysis(entry);
-        if !before.sources().values().any(|file| found.contains_key(&uri::path_of(file))) {
+        if !before.sources().values().any(|file| found.contains_key(&workspace.identity(&uri::path_of(file))))
+        {
             continue;
         }
         if let Some(word) = before.unresolved(old) {

@@ -194,7 +194,8 @@ impl Workspace {
 
     /// Comes before an edit to this file is offered.
     pub fn vouch_for(&self, path: &Path) -> Result<(), Refusal> {
-        self.doubts.refuse(path, self.is_open(path))
+        let buffer = self.buffer(path);
+        self.doubts.refuse(buffer.map_or(path, |buffer| &buffer.path), buffer.is_some())
     }
 
     /// Comes before an edit that depends on what every buffer holds.
@@ -236,6 +237,25 @@ impl Workspace {
         self.open.contains_key(path)
     }
 
+    /// The buffer that holds this file, which a link may have opened under another name.
+    fn buffer(&self, path: &Path) -> Option<&Arc<Document>> {
+        self.open.get(path).or_else(|| {
+            let real = path.canonicalize().ok()?;
+            self.open.values().find(|open| open.path.canonicalize().is_ok_and(|other| other == real))
+        })
+    }
+
+    /// The same for every path that leads to one text.
+    pub fn identity(&self, path: &Path) -> PathBuf {
+        let real = || path.canonicalize().unwrap_or_else(|_| path.to_owned());
+        self.buffer(path).map_or_else(real, |buffer| buffer.path.clone())
+    }
+
+    /// Whether a file still has the text that it had in a check. Not every editor reports changes on disk.
+    pub fn is_current(&self, file: &SourceFile) -> bool {
+        self.document_at(Path::new(file.path())).is_ok_and(|now| now.source.text() == file.text())
+    }
+
     pub fn document(&self, uri: &str) -> Result<Arc<Document>, Refusal> {
         let found = self.find(uri).cloned().map_or_else(|| self.document_at(&self.path_for(uri)), Ok);
         found.map_err(|why| ErrorCode::InvalidParams.because(why))
@@ -245,9 +265,16 @@ impl Workspace {
         if let Some(document) = self.open.get(path) {
             return Ok(document.clone());
         }
-        let decoded = decode(&files::read(path)?)
-            .map_err(|refused| format!("cannot read `{}`: {}", path.display(), refused.diagnostic.message))?;
-        Ok(Document::new(uri::from_path(path), path.to_owned(), None, decoded.text))
+        let text = match self.buffer(path) {
+            Some(buffer) => buffer.text.clone(),
+            None => match decode(&files::read(path)?) {
+                Ok(decoded) => decoded.text,
+                Err(refused) => {
+                    return Err(format!("cannot read `{}`: {}", path.display(), refused.diagnostic.message));
+                }
+            },
+        };
+        Ok(Document::new(uri::from_path(path), path.to_owned(), None, text))
     }
 
     /// The open buffers and the files in the workspace; or, for a file outside it, those beside that file.
@@ -330,7 +357,7 @@ impl Loader for Buffers<'_> {
     fn load(&self, module: &[&str]) -> Result<SourceFile, String> {
         let found =
             self.disk.places(module).into_iter().find(|path| self.workspace.is_open(path) || path.exists());
-        match found.and_then(|path| self.workspace.open.get(&path)) {
+        match found.and_then(|path| self.workspace.buffer(&path)) {
             Some(document) => Ok(document.source.clone()),
             None => self.disk.load(module),
         }
