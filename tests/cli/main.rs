@@ -15,12 +15,16 @@ mod formatter;
 mod generated;
 mod library;
 mod limits;
+mod linkers;
+mod long_text;
 mod lsp;
 mod messages;
 mod modules;
+mod reading;
 mod reference;
 mod targets;
 mod test_command;
+mod writing;
 
 use common::{Finished, LOLCAT};
 use std::fs;

@@ -10,6 +10,8 @@ use std::time::Duration;
 
 pub struct Client {
     pub project: Project,
+    /// What the server has had shown to the user.
+    pub shown: Vec<String>,
     server: Child,
     messages: Receiver<Value>,
     texts: HashMap<String, String>,
@@ -34,7 +36,14 @@ impl Client {
                 _ = sender.send(serde_json::from_reader(output.by_ref().take(length)).unwrap());
             }
         });
-        Client { project, server, messages, texts: HashMap::new(), published: HashMap::new() }
+        Client {
+            project,
+            shown: Vec::new(),
+            server,
+            messages,
+            texts: HashMap::new(),
+            published: HashMap::new(),
+        }
     }
 
     pub fn of(project: Project) -> Client {
@@ -77,7 +86,10 @@ impl Client {
         loop {
             let message = self.messages.recv_timeout(Duration::from_secs(120)).unwrap();
             let Some(params) = message.get("params") else { return message };
-            self.published.insert(params["uri"].as_str().unwrap().into(), params["diagnostics"].clone());
+            match params["uri"].as_str() {
+                Some(uri) => _ = self.published.insert(uri.into(), params["diagnostics"].clone()),
+                None => self.shown.push(params["message"].as_str().unwrap().into()),
+            }
         }
     }
 
