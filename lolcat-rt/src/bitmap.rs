@@ -45,6 +45,10 @@ impl Bitmap {
         self.words[word].fetch_update(AcqRel, Relaxed, without).is_ok()
     }
 
+    pub fn contains(&self, number: usize) -> bool {
+        self.word(number / WORD_BITS) >> (number % WORD_BITS) & 1 != 0
+    }
+
     pub fn add(&self, number: usize) {
         self.add_to_word(number / WORD_BITS, 1 << (number % WORD_BITS));
     }

@@ -7,7 +7,7 @@ use crate::ladder::Ladder;
 use crate::os;
 use crate::runtime::Runtime;
 use crate::tasks::TaskId;
-use crate::tasks::offers::Offers;
+use crate::tasks::offer_stack::Offers;
 use std::alloc::{Layout, alloc_zeroed};
 use std::io;
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release, SeqCst};

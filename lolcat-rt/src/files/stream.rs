@@ -11,6 +11,7 @@ pub struct Stream(pub(super) RawFd);
 impl Stream {
     pub const INPUT: Stream = Stream(libc::STDIN_FILENO);
     pub const OUTPUT: Stream = Stream(libc::STDOUT_FILENO);
+    pub const ERRORS: Stream = Stream(libc::STDERR_FILENO);
 
     fn when_ready(self, events: libc::c_short, mut call: impl FnMut() -> isize) -> io::Result<usize> {
         loop {

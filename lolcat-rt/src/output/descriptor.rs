@@ -1,35 +1,18 @@
 //! Writing to a file descriptor, with no lock and no `malloc`.
 
+use crate::files::Stream;
 use std::fmt::{self, Display, Write};
-use std::io;
+use std::io::{self, Write as _};
 use std::os::fd::RawFd;
 
-pub(super) fn write_all(file: RawFd, mut bytes: &[u8]) -> io::Result<()> {
-    while !bytes.is_empty() {
-        // SAFETY: the pointer and the length are a slice's.
-        let written = unsafe { libc::write(file, bytes.as_ptr().cast(), bytes.len()) };
-        if let Ok(written) = usize::try_from(written) {
-            bytes = &bytes[written..];
-            continue;
-        }
-        let error = io::Error::last_os_error();
-        match error.kind() {
-            io::ErrorKind::Interrupted => {}
-            io::ErrorKind::WouldBlock => _ = poll(file, -1),
-            _ => return Err(error),
-        }
-    }
-    Ok(())
+pub(super) fn to_stdout(bytes: &[u8]) -> io::Result<()> {
+    { Stream::OUTPUT }.write_all(bytes)
 }
 
 /// Whether a write would have to wait for the reader.
 pub(super) fn is_full(file: RawFd) -> bool {
-    poll(file, 0) == 0
-}
-
-fn poll(file: RawFd, millis: i32) -> i32 {
-    // SAFETY: it waits on one descriptor.
-    unsafe { libc::poll(&mut libc::pollfd { fd: file, events: libc::POLLOUT, revents: 0 }, 1, millis) }
+    // SAFETY: it asks about one descriptor.
+    unsafe { libc::poll(&mut libc::pollfd { fd: file, events: libc::POLLOUT, revents: 0 }, 1, 0) == 0 }
 }
 
 /// Text of an ordinary length goes in one write.
@@ -47,7 +30,7 @@ struct Pieces {
 impl Pieces {
     fn flush(&mut self) {
         // There is nowhere left to report a failure.
-        _ = write_all(libc::STDERR_FILENO, &self.bytes[..std::mem::take(&mut self.length)]);
+        _ = { Stream::ERRORS }.write_all(&self.bytes[..std::mem::take(&mut self.length)]);
     }
 }
 

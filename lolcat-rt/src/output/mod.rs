@@ -56,7 +56,7 @@ impl Buffer {
             self.flush()?;
         }
         let Some(room) = self.bytes.get_mut(self.length..self.length + text.len()) else {
-            return descriptor::write_all(libc::STDOUT_FILENO, text);
+            return descriptor::to_stdout(text);
         };
         room.copy_from_slice(text);
         self.length += text.len();
@@ -64,7 +64,7 @@ impl Buffer {
     }
 
     fn flush(&mut self) -> io::Result<()> {
-        descriptor::write_all(libc::STDOUT_FILENO, &self.bytes[..std::mem::take(&mut self.length)])
+        descriptor::to_stdout(&self.bytes[..std::mem::take(&mut self.length)])
     }
 }
 

@@ -30,7 +30,7 @@ impl Wish {
         let (writer, other) = match self {
             Wish::Thread(handle) => (None, Some(Tie::Thread(handle))),
             Wish::Lock(lock, mode) => {
-                (lock.writer(), (mode != Mode::Read).then_some(Tie::Read(lock.address())))
+                (lock.writer().map(TaskId), (mode != Mode::Read).then_some(Tie::Read(lock.address())))
             }
         };
         let writer = writer.map(|task| Tie::Task(task)..=Tie::Task(task.deepest()));
@@ -80,7 +80,7 @@ impl Sleeper {
         Some(match (in_the_way.nth(is_upgrade.into())?, self.wish) {
             (Tie::Thread(_), _) => Deadlock::Joins(1),
             (Tie::Read(_), _) => Deadlock::StillRead,
-            (_, Wish::Lock(lock, _)) if lock.writer() == Some(task) => Deadlock::Held,
+            (_, Wish::Lock(lock, _)) if lock.writer() == Some(task.0) => Deadlock::Held,
             (Tie::Task(_), _) => Deadlock::HeldByWaiter,
         })
     }

@@ -10,10 +10,20 @@
 //! seat and its depth there. [`locks`] record that name. A task's [`Lineage`] names its ancestors on other
 //! threads, and is what the search for a [`deadlock`] goes by.
 
+mod cores;
 pub(crate) mod deadlock;
+mod lock_word;
 pub(crate) mod locks;
+pub(crate) mod offer_stack;
 pub(crate) mod offers;
 pub(crate) mod pool;
+
+mod sync {
+    pub(super) use crate::os::monotonic_time as now;
+    pub use parking_lot_core::{SpinWait, park, unpark_filter};
+    pub use std::sync::atomic::{AtomicBool, AtomicIsize, AtomicUsize, Ordering, fence};
+    pub use std::sync::{Condvar, Mutex, MutexGuard};
+}
 
 use crate::seat::Seat;
 use std::sync::atomic::Ordering::Relaxed;
@@ -28,7 +38,7 @@ impl TaskId {
 
     /// The word of the task at the bottom of the stack in the seat with this number.
     pub fn outermost(seat: usize) -> usize {
-        seat << Self::SEAT_SHIFT | locks::EXCLUSIVE
+        seat << Self::SEAT_SHIFT | lock_word::EXCLUSIVE
     }
 
     /// No task that this one waits for on its own thread comes later in the order.

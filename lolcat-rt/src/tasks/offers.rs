@@ -1,170 +1,52 @@
-//! The branches that a thread has offered to others, and how they are stolen.
+//! Offering the branches of generated code, taking them back, and running those of others.
 //!
 //! A branch starts out [`Pending`] and private, which costs its thread no atomic step. Whenever other
-//! threads have few branches to choose from, it offers all that are pending. So the many small branches at
-//! the bottom of a recursion are hardly ever offered.
-//!
-//! Offers form a stack. Its thread pushes and pops them with one atomic step each, on the offer's own
-//! word. Thieves take the oldest, which is likely the largest, under a lock. A stolen offer stays where it
-//! is and tells who has it, so its thread can *leapfrog*: while it waits it steals from that thief, all of
-//! whose offers then descend from the stolen one. Leapfrogging is Wagner and Calder's, and the stack is
-//! as in Faxén's Wool.
+//! threads have few branches to choose from, it puts all that are pending on its [stack](super::offer_stack).
+//! So the many small branches at the bottom of a recursion are hardly ever offered.
 
+use super::offer_stack::{Awaited, Stolen};
 use super::{Lineage, Parent, TaskId};
 use crate::abi::Pending;
-use crate::gc::Padded;
 use crate::mutator::Mutator;
 use crate::runtime::Runtime;
 use crate::seat::Seat;
-use crate::{lock, os};
-use std::sync::atomic::Ordering::{Acquire, Relaxed, Release, SeqCst};
-use std::sync::atomic::{AtomicBool, AtomicUsize};
-use std::sync::{Condvar, Mutex, MutexGuard, OnceLock, PoisonError};
-
-/// A branch that is nested deeper than this on one thread is not offered.
-const CAPACITY: usize = 1 << 21;
-
-/// While a thread has this many offers that are not stolen, it makes no more.
-const STOCK: usize = 8;
+use std::sync::atomic::Ordering::Relaxed;
 
 /// How often a thread looks for work, yielding in between, before it sleeps.
 pub(super) const SEARCHES: usize = 64;
 
-// An offer's state is one of these, the address of its task, or its thief's seat with `STOLEN` set.
-const VACANT: usize = 0;
-const STOLEN: usize = 1;
-const FINISHED: usize = 2;
-
-fn is_task(state: usize) -> bool {
-    state != VACANT && state & (STOLEN | FINISHED) == 0
-}
-
-struct Offer {
-    state: AtomicUsize,
-}
-
-impl Offer {
-    fn is_finished(&self) -> bool {
-        // Acquire: pairs with `finish`, so that all that the branch did comes first.
-        self.state.load(Acquire) == FINISHED
-    }
-}
-
-/// A branch that the calling thread is to run. Its parent's frame keeps the task alive.
-pub(super) struct Stolen {
-    offer: &'static Offer,
-    task: usize,
-}
-
-#[derive(Default)]
-pub(crate) struct Offers {
-    /// Reserved by the first offer. If that fails there are none, and nothing is offered.
-    slots: OnceLock<&'static [Offer]>,
-    /// How many are outstanding. Only the seated thread uses it.
-    depth: Padded<AtomicUsize>,
-    /// Those below this are stolen. It changes only under `stealing`, and is a hint without it.
-    oldest: AtomicUsize,
-    /// Held to steal from this seat, and by its thread to finish a stolen branch.
-    stealing: Mutex<()>,
-    /// Someone sleeps until this thread offers a branch or finishes one.
-    is_watched: AtomicBool,
-    news: Condvar,
-}
-
-impl Offers {
-    fn slot(&self, depth: usize) -> Option<&'static Offer> {
-        self.slots.get()?.get(depth)
-    }
-
-    fn reserve(&self) {
-        self.slots.get_or_init(|| match os::memory::map(CAPACITY * size_of::<Offer>()) {
-            // SAFETY: the memory is zeroed, aligned to a page and never freed.
-            Ok(start) => unsafe { std::slice::from_raw_parts(start as *const Offer, CAPACITY) },
-            Err(_) => &[],
-        });
-    }
-
-    /// The oldest offer that is not stolen, and its task.
-    fn available(&self) -> Option<Stolen> {
-        let offer = self.slot(self.oldest.load(Relaxed))?;
-        // SeqCst: whoever has just said that it wants work sees the offer, or its maker sees the wish.
-        let task = offer.state.load(SeqCst);
-        is_task(task).then_some(Stolen { offer, task })
-    }
-
-    pub(super) fn has_any(&self) -> bool {
-        self.available().is_some()
-    }
-
-    fn is_stocked(&self) -> bool {
-        // Relaxed: it is a hint.
-        let last = self.slot(self.oldest.load(Relaxed) + STOCK - 1);
-        last.is_some_and(|offer| is_task(offer.state.load(Relaxed)))
-    }
-
-    fn wake_watchers(&self, _stealing: &MutexGuard<()>) {
-        // Relaxed: it is set under the lock.
-        if self.is_watched.swap(false, Relaxed) {
-            self.news.notify_all();
-        }
-    }
-
-    fn finish(&self, offer: &Offer) {
-        let stealing = lock(&self.stealing);
-        // Release: pairs with `is_finished`.
-        offer.state.store(FINISHED, Release);
-        self.wake_watchers(&stealing);
-    }
-}
-
 impl Seat {
-    pub(super) fn try_steal(&self, thief: &Seat) -> Option<Stolen> {
-        self.offers.available()?;
-        self.steal(&self.offers.stealing.try_lock().ok()?, thief)
+    fn as_thief(&self) -> usize {
+        std::ptr::from_ref(self) as usize
     }
 
-    fn steal(&self, _stealing: &MutexGuard<()>, thief: &Seat) -> Option<Stolen> {
-        let stolen = self.offers.available()?;
-        let mark = std::ptr::from_ref(thief) as usize | STOLEN;
-        // Acquire: pairs with `offer_pending`. Release: pairs with `retract`, which goes on to use the thief's seat.
-        stolen.offer.state.compare_exchange(stolen.task, mark, SeqCst, Relaxed).ok()?;
-        self.offers.oldest.fetch_add(1, Relaxed);
-        // The thread may be far from its next `par`. Relaxed: these are hints.
+    pub(super) fn try_steal(&self, thief: &Seat) -> Option<Stolen> {
+        self.offers.try_steal(thief.as_thief()).inspect(|_| self.ask_to_restock())
+    }
+
+    /// The thread may be far from its next `par`.
+    fn ask_to_restock(&self) {
+        // Relaxed: these are hints.
         if !self.offers.is_stocked() && self.context.is_stocked.swap(0, Relaxed) != 0 {
             self.context.poll.store(1, Relaxed);
         }
-        Some(stolen)
     }
 
     /// Waits until this seat's thread has finished `awaited`, or has a descendant of it to spare.
-    fn leapfrog(&self, awaited: &Offer, runtime: &'static Runtime, waiter: &Seat) -> Option<Stolen> {
+    fn leapfrog(&self, awaited: &Awaited, runtime: &'static Runtime, waiter: &Seat) -> Option<Stolen> {
         for _ in 0..SEARCHES {
-            if self.offers.has_any() {
-                // Under the lock, an unfinished branch stays so, and so what is on offer descends from it.
-                let stealing = lock(&self.offers.stealing);
-                if !awaited.is_finished()
-                    && let Some(stolen) = self.steal(&stealing, waiter)
-                {
-                    return Some(stolen);
-                }
-            }
-            if awaited.is_finished() {
-                return None;
+            let stolen = self.offers.try_leapfrog(awaited, waiter.as_thief());
+            if stolen.is_some() || awaited.is_finished() {
+                return stolen;
             }
             std::thread::yield_now();
         }
-        runtime.pool.lending_core(runtime, || {
-            let mut stealing = lock(&self.offers.stealing);
-            while !awaited.is_finished() {
-                // SeqCst: see `available`.
-                self.offers.is_watched.store(true, SeqCst);
-                if let Some(stolen) = self.steal(&stealing, waiter) {
-                    return Some(stolen);
-                }
-                stealing = self.offers.news.wait(stealing).unwrap_or_else(PoisonError::into_inner);
-            }
-            None
-        })
+        runtime.pool.lending_core(runtime, || self.offers.leapfrog(awaited, waiter.as_thief()))
+    }
+
+    fn note_stock(&self) {
+        // Relaxed: it is a hint.
+        self.context.is_stocked.store(self.offers.is_stocked().into(), Relaxed);
     }
 }
 
@@ -178,30 +60,23 @@ unsafe fn header(task: usize) -> &'static Pending {
 impl Mutator {
     /// Lets other threads take the branches that are pending. This is a safepoint.
     pub fn offer_pending(&mut self) {
-        let (runtime, context, offers) = (self.runtime, self.seat.context, &self.seat.offers);
-        // Relaxed, here and for `depth`: only this thread uses them.
-        let newest = Some(context.pending.load(Relaxed)).filter(|&task| task != 0);
+        let (runtime, seat) = (self.runtime, self.seat);
+        // Relaxed: only this thread uses it.
+        let newest = Some(seat.context.pending.load(Relaxed)).filter(|&task| task != 0);
         if newest.is_none() {
             return;
         }
-        context.pending.store(0, Relaxed);
-        let pending = std::iter::successors(newest, |&task| {
-            // SAFETY: the list holds only pending branches.
-            Some(unsafe { header(task) }.older).filter(|&task| task != 0)
-        });
-        let depths = offers.depth.load(Relaxed)..offers.depth.load(Relaxed) + pending.clone().count();
-        offers.depth.store(depths.end, Relaxed);
-        offers.reserve();
-        runtime.seats.offering.add(self.seat.number);
-        // The oldest comes last, so thieves get to none before all are there.
-        for (depth, task) in depths.rev().zip(pending) {
-            // SeqCst, here and below: see `available`.
-            offers.slot(depth).inspect(|offer| offer.state.store(task, SeqCst));
+        seat.context.pending.store(0, Relaxed);
+        if !runtime.seats.offering.contains(seat.number) {
+            runtime.seats.offering.add(seat.number);
         }
-        context.is_stocked.store(offers.is_stocked().into(), Relaxed);
-        if offers.is_watched.load(SeqCst) || runtime.pool.has_spare_core() {
+        // SAFETY: the list holds only pending branches.
+        let older = |&task: &usize| Some(unsafe { header(task) }.older).filter(|&task| task != 0);
+        seat.offers.push(std::iter::successors(newest, older));
+        seat.note_stock();
+        if seat.offers.is_watched() || runtime.pool.cores.has_any() {
             self.blocking(|| {
-                offers.wake_watchers(&lock(&offers.stealing));
+                seat.offers.wake_watchers();
                 runtime.pool.recruit(runtime);
             });
         }
@@ -211,45 +86,32 @@ impl Mutator {
     /// the task, and answers `false`.
     pub fn retract(&mut self, task: usize) -> bool {
         self.offer_pending();
-        let offers = &self.seat.offers;
-        let depth = offers.depth.load(Relaxed) - 1;
-        // Acquire: pairs with `steal`.
-        let stolen = (offers.slot(depth)).and_then(|offer| {
-            Some((offer, offer.state.compare_exchange(task, VACANT, Acquire, Acquire).err()?))
-        });
-        if let Some((offer, state)) = stolen {
-            self.await_stolen(offer, state, depth);
-        }
-        offers.depth.store(depth, Relaxed);
-        self.seat.context.is_stocked.store(offers.is_stocked().into(), Relaxed);
-        stolen.is_none()
+        let is_back = self.seat.offers.pop(task).map_err(|awaited| self.await_stolen(awaited)).is_ok();
+        self.seat.note_stock();
+        is_back
     }
 
     #[cold]
-    fn await_stolen(&mut self, offer: &Offer, state: usize, depth: usize) {
+    fn await_stolen(&mut self, awaited: Awaited) {
         let (runtime, seat) = (self.runtime, self.seat);
-        if state != FINISHED {
-            // SAFETY: `steal` stored the address of a seat, and seats are never freed.
-            let thief = unsafe { &*((state & !STOLEN) as *const Seat) };
-            while let Some(stolen) = self.blocking(|| thief.leapfrog(offer, runtime, seat)) {
+        if let Some(thief) = awaited.thief {
+            // SAFETY: a thief is named by the address of its seat, and seats are never freed.
+            let thief = unsafe { &*(thief as *const Seat) };
+            while let Some(stolen) = self.blocking(|| thief.leapfrog(&awaited, runtime, seat)) {
+                thief.ask_to_restock();
                 self.run_stolen(stolen);
             }
         }
-        self.blocking(|| {
-            let _stealing = lock(&seat.offers.stealing);
-            // Relaxed: the lock orders these.
-            offer.state.store(VACANT, Relaxed);
-            seat.offers.oldest.store(depth, Relaxed);
-        });
+        self.blocking(|| seat.offers.drop_stolen(awaited));
     }
 
-    pub(super) fn run_stolen(&mut self, Stolen { offer, task }: Stolen) {
-        let seat = self.seat;
+    pub(super) fn run_stolen(&mut self, stolen: Stolen) {
+        let (seat, task) = (self.seat, stolen.task);
         // SAFETY: its parent cannot retract it before it is finished.
         let &Pending { function, parent, lineage, .. } = unsafe { header(task) };
         let parent = Parent { task: TaskId(parent), lineage: Lineage(lineage) };
         // SAFETY: generated code paired the task with its function.
         seat.as_branch(Some(parent), || unsafe { self.enter(function, task) });
-        self.blocking(|| seat.offers.finish(offer));
+        self.blocking(|| seat.offers.finish(stolen));
     }
 }
