@@ -6,10 +6,10 @@ use std::fs;
 use std::process::Command;
 
 const STRICT: &str = "-Wall -Wextra -Wpedantic -Werror";
-const SYSTEM_LIBRARIES: &str = "-lm -lpthread -ldl";
+pub const SYSTEM_LIBRARIES: &str = "-lm -lpthread -ldl";
 const JOBS_DONE: &str = "80000 jobs add up to 800040000\n";
 
-fn with_copies(files: &[&str]) -> Project {
+pub fn with_copies(files: &[&str]) -> Project {
     files.iter().fold(Project::new(), |project, file| {
         project.with(file.rsplit('/').next().unwrap(), fs::read(repository().join(file)).unwrap())
     })

@@ -13,6 +13,7 @@ mod explore_command;
 mod file_forms;
 mod formatter;
 mod generated;
+mod guest;
 mod library;
 mod limits;
 mod linkers;

@@ -1,5 +1,6 @@
 //! The collector without generated code: a thread's one root is its seat's task, here an array.
 
+use super::blocks::BLOCK_BYTES;
 use super::protocol::{Participant, Phase};
 use crate::abi::{BYTE_ELEMENTS, ELEMENTS_OFFSET, REFERENCE_ELEMENTS};
 use crate::config::Config;
@@ -161,5 +162,62 @@ fn stress_catches_a_reference_to_what_was_freed() {
         (0..2).for_each(|_| thread.collect_fully());
         thread.write(thread.root(0), hidden);
         thread.collect_fully();
+    });
+}
+
+/// How many seats and chunks one more cycle visits.
+fn cost_of_a_cycle(thread: &mut Mutator) -> (usize, usize) {
+    (0..3).for_each(|_| thread.collect_fully());
+    let space = &thread.heap().blocks.space;
+    let chunks = std::iter::successors(space.next_mapped_chunk(0), |&chunk| space.next_mapped_chunk(chunk + 1));
+    (thread.seats_from(0).count(), chunks.count())
+}
+
+#[test]
+fn threads_that_have_ended_and_an_old_peak_cost_a_cycle_nothing() {
+    let runtime = runtime(4 << 30, false);
+    with_roots(runtime, 1, |thread| {
+        let crowd: Vec<_> = (0..10_000).map(|_| runtime.seats.take(runtime).unwrap()).collect();
+        let peak = thread.allocate_array(BYTE_ELEMENTS, 2 << 30);
+        thread.write(thread.root(0), peak);
+        assert!(matches!(cost_of_a_cycle(thread), (10_001.., 1024..)));
+        crowd.into_iter().for_each(|seat| runtime.seats.vacate(seat));
+        thread.write(thread.root(0), 0);
+        // The janitor may have a seat.
+        assert!(matches!(cost_of_a_cycle(thread), (1..=2, 1..=4)));
+    });
+}
+
+#[test]
+fn the_blocks_of_a_blocked_thread_are_swept_and_it_wakes_without_them() {
+    for stress in [false, true] {
+        let runtime = runtime(2 << 20, stress);
+        with_roots(runtime, 2, |sleeper| {
+            sleeper.push(1, 7);
+            sleeper.allocate_array(BYTE_ELEMENTS, 5000);
+            let claimed = runtime.heap.blocks.claimed_bytes();
+            sleeper.blocking(|| {
+                Mutator::seated(runtime, runtime.seats.take(runtime).unwrap(), |other| {
+                    (0..2).for_each(|_| other.collect_fully());
+                    assert!(runtime.heap.blocks.claimed_bytes() < claimed);
+                    // More than there are colours.
+                    (0..130).for_each(|_| other.collect_fully());
+                });
+                with_roots(runtime, 2, |other| other.churn(1000));
+            });
+            assert_eq!(sleeper.numbers(1), [7]);
+            sleeper.churn(50_000);
+        });
+    }
+}
+
+#[test]
+fn a_block_that_is_handed_back_keeps_its_unmarked_objects() {
+    let runtime = runtime(2 << 20, false);
+    with_roots(runtime, 1, |first| {
+        first.push(0, 1);
+        first.resting(|| with_roots(runtime, 1, |second| (2..5).for_each(|number| second.push(0, number))));
+        first.push(0, 5);
+        assert_eq!((first.numbers(0), runtime.heap.blocks.claimed_bytes()), (vec![5, 1], 2 * BLOCK_BYTES));
     });
 }
