@@ -63,7 +63,7 @@ impl Block {
 pub struct Inst {
     pub kind: InstKind,
     pub span: Span,
-    /// If it is the library's and was inlined into the program's own code: the call that it came from.
+    /// If it is the library's and was inlined or copied for a call in the program's own code: that call.
     pub caller: Option<Span>,
 }
 
@@ -318,8 +318,9 @@ pub struct Contended {
 pub struct Take {
     pub field: FieldId,
     pub local: Local,
-    /// The field's type with all its rights, which the shapes of locals do not tell. A linear value leaves
-    /// zero behind; any other is copied, since other threads may be reading a claimed field of such a type.
+    /// The field's type with all its rights, which the shapes of locals do not tell. A claimed field is
+    /// copied unless it is linear, since other threads may be reading it. All else is moved, so that the
+    /// object does not keep it alive.
     pub ty: Type,
 }
 

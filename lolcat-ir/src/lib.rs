@@ -7,15 +7,17 @@
 //! one edge for success and one for failure.
 //!
 //! [`verify()`] re-checks what the front end made, [`specialise()`] removes its type parameters and
-//! makes a function of each `par` branch, [`optimise()`] makes it faster, and [`Printer`] and [`parse`]
-//! give it a text form.
+//! makes a function of each `par` branch, [`keep_callers`] lets a trap in the library name the program's
+//! own line, [`optimise()`] makes it faster, and [`Printer`] and [`parse`] give it a text form.
 //!
 //! This crate knows nothing of syntax or of targets.
 
 mod arithmetic;
 mod body;
 mod branch;
+mod callers;
 mod definitions;
+mod edit;
 mod field_set;
 mod flow_order;
 mod intrinsic;
@@ -35,6 +37,7 @@ mod verify;
 mod visit;
 
 pub use body::*;
+pub use callers::keep_callers;
 pub use definitions::*;
 pub use field_set::FieldSet;
 pub use intrinsic::Intrinsic;

@@ -26,6 +26,11 @@ pub struct Program {
 }
 
 impl Program {
+    /// Where the program's own source is, for code with this span and [caller](crate::Inst::caller).
+    pub(crate) fn own_span(&self, span: Span, caller: Option<Span>) -> Option<Span> {
+        if self.sources.get(span.file).is_some_and(|file| file.is_library) { caller } else { Some(span) }
+    }
+
     /// The signature of a function for these type arguments.
     pub fn signature_of(&self, function: FuncId, args: &[Type]) -> Signature {
         let Function { generics, signature, .. } = &self.functions[function];

@@ -118,7 +118,8 @@ impl Inliner<'_> {
                     exit_span,
                     exit_caller,
                 });
-                self.splice(current, call, inst.span, callee, Continuation::Assign { dest, next });
+                let continuation = Continuation::Assign { dest, next };
+                self.splice(current, call, (inst.span, inst.caller), callee, continuation);
                 current = next;
             } else {
                 self.body.blocks[current].insts.push(inst);
@@ -127,14 +128,21 @@ impl Inliner<'_> {
         if let Exit::TailCall(call) = &exit
             && let Some(callee) = direct(call).and_then(&mut choose)
         {
-            self.splice(current, call, exit_span, callee, Continuation::Return);
+            self.splice(current, call, (exit_span, exit_caller), callee, Continuation::Return);
         } else {
             self.body.blocks[current].exit = exit;
         }
     }
 
     /// Ends the block `from` by entering a copy of the callee.
-    fn splice(&mut self, from: BlockId, call: &Call, span: Span, callee: &Body, continuation: Continuation) {
+    fn splice(
+        &mut self,
+        from: BlockId,
+        call: &Call,
+        (span, caller): (Span, Option<Span>),
+        callee: &Body,
+        continuation: Continuation,
+    ) {
         self.changed = true;
         let (first_local, first_block) = (self.body.locals.len(), self.body.blocks.len());
         let rename = |local: Local| Local::new(first_local + local.index());
@@ -149,19 +157,17 @@ impl Inliner<'_> {
             block.exit.map_locals(rename);
             block.exit.map_successors(|next| BlockId::new(first_block + next.index()));
             self.redirect_result(&mut block, span, continuation);
-            self.note_caller(&mut block, span);
+            self.note_caller(&mut block, self.context.program.own_span(span, caller));
             self.body.blocks.push(block);
         }
     }
 
     /// The call leaves no frame, so a trap in the library could not otherwise name it.
-    fn note_caller(&self, block: &mut Block, call: Span) {
-        let sources = &self.context.program.sources;
-        let is_library = |span: Span| sources.get(span.file).is_some_and(|file| file.is_library);
+    fn note_caller(&self, block: &mut Block, call: Option<Span>) {
         let insts = block.insts.iter_mut().map(|inst| (inst.span, &mut inst.caller));
         for (span, caller) in insts.chain([(block.exit_span, &mut block.exit_caller)]) {
-            if is_library(span) && !is_library(call) {
-                caller.get_or_insert(call);
+            if self.context.program.own_span(span, *caller).is_none() {
+                *caller = call;
             }
         }
     }

@@ -16,7 +16,6 @@
 mod bounds;
 mod call_graph;
 mod dead_code;
-mod edit;
 mod effects;
 mod hoist;
 mod initialise;
