@@ -96,7 +96,10 @@ impl Inference<'_> {
             .into_iter()
             .map(|side| self.holes.shallow(&side.ty))
             .find(|ty| self.declarations.is_prelude(ty, "AnyLock"));
-        if let Some(ty) = any_lock.filter(|_| is_equality && span.file != prelude_file()).cloned() {
+        let tests_for_null = is_equality && (left.is_null() || right.is_null());
+        if let Some(ty) =
+            any_lock.filter(|_| is_equality && !tests_for_null && span.file != prelude_file()).cloned()
+        {
             let sides = vec![self.coerce(left, &ty), self.coerce(right, &ty)];
             let same = self.prelude_call("sameLock", sides, span);
             return if operator.op == BinaryOp::Equal {
@@ -106,7 +109,7 @@ impl Inference<'_> {
             };
         }
         let right = self.coerce(right, &left.ty);
-        if right.ty != Type::ERROR && !(is_equality && (left.is_null() || right.is_null())) {
+        if right.ty != Type::ERROR && !tests_for_null {
             self.defer(if is_equality { Deferred::Equatable } else { Deferred::Ordered }, &left.ty, span);
         }
         Expr { kind: ExprKind::Compare(Box::new(left), operator.op, Box::new(right)), ty: Type::Bool, span }

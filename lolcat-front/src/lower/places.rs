@@ -144,8 +144,33 @@ impl Lowering<'_> {
         }
         match self.place(expr).place {
             Place::Local(temporary) if expr.variable().is_none() => temporary,
+            Place::Field(cell, _) if self.is_cell(cell) => self.glance_into(cell, expr),
             place => self.graph.compute(self.shape(expr), Rvalue::Read(Access::Glance, place), expr.span),
         }
+    }
+
+    fn is_cell(&self, local: Local) -> bool {
+        self.declarations.definitions.shared_value(&self.graph.local(local).ty).is_some()
+    }
+
+    /// What a `shared` value stands for. A null one has no cell to read, and stands for null.
+    fn glance_into(&mut self, cell: Local, expr: &Expr) -> Local {
+        let (cell_type, ty, span) = (self.graph.local(cell).ty.shape(), self.shape(expr), expr.span);
+        let value = self.graph.compute(ty.clone(), Rvalue::Const(Constant::Zero), span);
+        let seen =
+            self.graph.compute(cell_type.clone(), Rvalue::Read(Access::Glance, Place::Local(cell)), span);
+        let null = self.graph.compute(cell_type, Rvalue::Const(Constant::Zero), span);
+        let is_there = self.graph.compute(Type::Bool, Rvalue::Binary(BinaryOp::NotEqual, seen, null), span);
+        let after = self.graph.new_block();
+        self.graph.require(is_there, after, span);
+        self.graph.assign(
+            value,
+            ty,
+            Rvalue::Read(Access::Glance, Place::Field(cell, FieldId::CONTENTS)),
+            span,
+        );
+        self.graph.fall_into(after, span);
+        value
     }
 
     /// Lowers the later operands of an access, which must leave alone the path that it has read.
