@@ -4,6 +4,7 @@ use crate::emitter::{Emitter, Needs};
 use crate::layout::Layouts;
 use crate::lower::{Lowered, lower};
 use crate::object::DebugInfo;
+use crate::optimiser::optimise;
 use crate::plan::{Numbering, Plan};
 use crate::symbol::Symbol;
 use crate::tables::function_table;
@@ -141,13 +142,17 @@ impl<'a> Compiler<'a> {
             }
         }
         let needs = e.finish();
-        match context.compile(&**target.isa_for(context.func.dfg.num_blocks()), &mut ControlPlane::default())
-        {
-            Ok(_) => Ok((lowered, needs)),
-            Err(error) => {
-                Err(Error(format!("cannot compile `{}`: {:?}", symbol.name(plan.program), error.inner)))
-            }
+        let failed = |why| Error(format!("cannot compile `{}`: {why}", symbol.name(plan.program)));
+        if let Some(isa) = target.optimiser_for(context.func.dfg.num_blocks()) {
+            optimise(context, isa).map_err(failed)?;
         }
+        // Each load that has a site must become machine code.
+        context.flowgraph();
+        context.eliminate_unreachable_code(&*target.isa).map_err(|error| failed(format!("{error:?}")))?;
+        lowered.sites.single_out(&mut context.func);
+        let compiled = context.compile(&*target.isa, &mut ControlPlane::default());
+        compiled.map_err(|error| failed(format!("{:?}", error.inner)))?;
+        Ok((lowered, needs))
     }
 
     pub fn code(&self) -> &CompiledCode {

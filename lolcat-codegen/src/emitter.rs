@@ -10,7 +10,7 @@ use crate::symbol::Symbol;
 use cranelift_codegen::ir::types::{F64, I8, I64};
 use cranelift_codegen::ir::{
     self, AbiParam, Block, ExtFuncData, ExternalName, FuncRef, GlobalValueData, Inst, InstBuilder,
-    InstructionData, MemFlagsData, Opcode, Signature, UserExternalName, Value, ValueDef,
+    InstructionData, MemFlagsData, Opcode, Signature, TrapCode, UserExternalName, Value, ValueDef,
 };
 use cranelift_codegen::isa::CallConv;
 use cranelift_frontend::{FunctionBuilder, FunctionBuilderContext};
@@ -24,6 +24,9 @@ const REGISTER_WORDS: usize = 6;
 
 /// For memory that is known to be there.
 pub(crate) const TRUSTED: MemFlagsData = MemFlagsData::trusted();
+
+/// For an access that may be through null, and then traps.
+pub(crate) const CHECKED: MemFlagsData = TRUSTED.with_trap_code(Some(TrapCode::unwrap_user(1)));
 
 pub(crate) type Values = SmallVec<[Value; 4]>;
 

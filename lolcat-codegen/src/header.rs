@@ -2,6 +2,7 @@
 
 use crate::Libraries;
 use crate::exports::handle_types;
+use crate::plan::Numbering;
 use lolcat_ir::{Body, FuncId, Function, Program, Referent, Type};
 use lolcat_rt::abi::RELEASE;
 
@@ -22,6 +23,9 @@ const CPP_WORDS: &str = "and and_eq bitand bitor catch char8_t char16_t char32_t
     co_yield compl concept const_cast consteval constinit decltype delete dynamic_cast explicit export friend \
     mutable namespace new noexcept not not_eq operator or or_eq private protected public reinterpret_cast \
     requires static_cast std template this throw try typeid typename using virtual wchar_t xor xor_eq";
+
+/// Keywords that came after C++23. An older compiler still sees an export of such a name.
+const CPP26_WORDS: &str = "contract_assert";
 
 /// These are in the C library's static part, where loading it does not find them.
 const LINKED_STATICALLY: &str = "atexit at_quick_exit pthread_atfork";
@@ -56,13 +60,35 @@ pub fn header_clash(name: &str) -> Option<&'static str> {
     }
 }
 
+/// Why no C program that includes the header could call an export of this name, if none could.
+pub fn macro_clash(name: &str) -> Option<&'static str> {
+    let (ty, ending) = name.rsplit_once('_')?;
+    let (size, is_signed) = match ty.strip_prefix("UINT") {
+        Some(size) => (Some(size), false),
+        None => (ty.strip_prefix("INT"), ty != "SIZE"),
+    };
+    let has_limits = size.is_some_and(|size| {
+        let bits = size.strip_prefix("_FAST").or(size.strip_prefix("_LEAST")).unwrap_or(size);
+        is_among("8 16 32 64", bits) || is_among("MAX PTR", size)
+    }) || is_among("PTRDIFF SIG_ATOMIC SIZE WCHAR WINT", ty);
+    let is_macro = match ending {
+        "MAX" => has_limits,
+        "MIN" => has_limits && is_signed,
+        "C" => size.is_some_and(|size| is_among("8 16 32 64 MAX", size)),
+        _ => false,
+    };
+    is_macro.then_some("the header includes `<stdint.h>`, whose macro of that name would replace each call")
+}
+
 /// Declares these [`exports`](crate::exports), whose names do not clash, for C and C++. `link_flags` are
 /// what a program that uses them is to be linked with.
 pub fn header(program: &Program, exports: &[FuncId], link_flags: &str) -> String {
-    // No two libraries in a program have an export in common.
-    let guard = format!("LOLCAT_H_{}", exports.first().map_or("", |&id| &program.functions[id].name));
-    let typedef = |referent: &Referent| format!("typedef struct {0} {0};\n", handle_name(program, referent));
-    let typedefs: String = handle_types(program).items.iter().map(typedef).collect();
+    let guard = guard(&Vec::from_iter(exports.iter().map(|&id| &*program.functions[id].name)));
+    // Two types may come to one name, and C99 allows it only one `typedef`.
+    let mut handles = Numbering::new();
+    handle_types(program).items.iter().for_each(|referent| _ = handles.add(&handle_name(program, referent)));
+    let typedefs: String =
+        handles.items.iter().map(|name| format!("typedef struct {name} {name};\n")).collect();
     let functions: String = exports.iter().map(|&id| declaration(program, &program.functions[id])).collect();
     format!(
         "\
@@ -77,6 +103,12 @@ pub fn header(program: &Program, exports: &[FuncId], link_flags: &str) -> String
 extern \"C\" {{
 #endif
 
+/* An export may have the name of one of GCC's own functions. */
+#if defined __GNUC__ && __GNUC__ >= 7
+#pragma GCC diagnostic push
+#pragma GCC diagnostic ignored \"-Wbuiltin-declaration-mismatch\"
+#endif
+
 /* Any thread may call these functions, with no set-up. A trap ends the process with status 101.
  *
  * A pointer here is a handle, not an address, and any thread may use it. Each handle that a function
@@ -85,6 +117,10 @@ extern \"C\" {{
 /* Releases a handle. It traps if that was done before, and does nothing for NULL. */
 void {RELEASE}(const void *);
 {functions}
+#if defined __GNUC__ && __GNUC__ >= 7
+#pragma GCC diagnostic pop
+#endif
+
 #ifdef __cplusplus
 }}
 #endif
@@ -94,6 +130,15 @@ void {RELEASE}(const void *);
         version = env!("CARGO_PKG_VERSION"),
         link_flags = commented(link_flags),
     )
+}
+
+/// No two libraries in a program have an export in common, so any one names the header.
+fn guard(exports: &[&str]) -> String {
+    let mut guard = format!("LOLCAT_H_{}", exports.first().unwrap_or(&""));
+    while exports.contains(&&*guard) {
+        guard += "_H";
+    }
+    guard
 }
 
 /// `lolcat_Queue_int` for a `Queue<int>`.
@@ -121,9 +166,21 @@ fn declaration(program: &Program, export: &Function) -> String {
     let params = if params.is_empty() { "void".into() } else { params.join(", ") };
     let text = typed(&export.signature.result, &format!("{}({params});\n", export.name));
     let text = format!("{}{text}", documentation(program, export));
-    match is_among(CPP_WORDS, &export.name) {
-        true => format!("\n#ifndef __cplusplus\n{text}#endif\n"),
-        false => format!("\n{text}"),
+    match condition(&export.name) {
+        Some(condition) => format!("\n{condition}\n{text}#endif\n"),
+        None => format!("\n{text}"),
+    }
+}
+
+/// The directive that hides a declaration where its name is taken, if that may be somewhere.
+fn condition(name: &str) -> Option<String> {
+    if is_among(CPP_WORDS, name) {
+        Some("#ifndef __cplusplus".into())
+    } else if is_among(CPP26_WORDS, name) {
+        Some("#if !defined __cplusplus || __cplusplus <= 202302L".into())
+    } else {
+        // Each standard adds macros, as C23 has `SIZE_WIDTH`, and they start with a capital.
+        name.starts_with(|first: char| first.is_ascii_uppercase()).then(|| format!("#ifndef {name}"))
     }
 }
 
@@ -131,7 +188,7 @@ fn declaration(program: &Program, export: &Function) -> String {
 fn parameter_name(name: &str) -> String {
     let is_plain = name.starts_with(|first: char| first.is_ascii_lowercase())
         && header_clash(name).is_none()
-        && !is_among(CPP_WORDS, name)
+        && condition(name).is_none()
         && !name.starts_with(OWN_PREFIX);
     if is_plain { name.into() } else { format!(" /* {name} */") }
 }

@@ -18,7 +18,9 @@ mod libraries;
 mod listing;
 mod lower;
 mod object;
+mod optimiser;
 mod plan;
+mod polls;
 mod stubs;
 mod symbol;
 mod tables;
@@ -28,7 +30,7 @@ mod target;
 mod tests;
 
 pub use exports::exports;
-pub use header::{HEADER_MARK, header, header_clash, symbol_clash};
+pub use header::{HEADER_MARK, header, header_clash, macro_clash, symbol_clash};
 pub use jit::Jit;
 pub use libraries::Libraries;
 pub use listing::{Census, Stage, census, listing};

@@ -1,6 +1,7 @@
 //! What lowering one function needs to know of all the others.
 
 use crate::layout::{Layouts, Shape, Task};
+use crate::polls::Polls;
 use cranelift_entity::SecondaryMap;
 use lolcat_ir::{
     Body, Call, Callee, ContendedKind, Exit, FieldId, FuncId, InstKind, Place, Program, Referent, Rvalue,
@@ -67,8 +68,7 @@ pub(crate) struct Plan<'a> {
     marked: FxHashSet<Family>,
     /// The structs that the program locks.
     locked: FxHashSet<StructId>,
-    /// When a depth-first search of the call graph left each function, from 1.
-    postorder: SecondaryMap<FuncId, u32>,
+    pub polls: Polls,
 }
 
 impl<'a> Plan<'a> {
@@ -81,7 +81,7 @@ impl<'a> Plan<'a> {
             handle_types: crate::exports::handle_types(program),
             marked: FxHashSet::default(),
             locked: locked_structs(program),
-            postorder: SecondaryMap::new(),
+            polls: Polls::default(),
         };
         let built_in = [Layout { bytes: 1, references: vec![] }, Layout { bytes: 8, references: vec![0] }];
         assert_eq!(built_in.map(|layout| plan.elements.add(&layout)), [BYTE_ELEMENTS, REFERENCE_ELEMENTS]);
@@ -92,7 +92,7 @@ impl<'a> Plan<'a> {
                 callees[id] = plan.survey(body, &mut layouts);
             }
         }
-        plan.number_in_postorder(callees);
+        plan.polls = Polls::new(program.functions.keys(), &callees);
         plan
     }
 
@@ -148,38 +148,9 @@ impl<'a> Plan<'a> {
         callees
     }
 
-    fn number_in_postorder(&mut self, mut callees: SecondaryMap<FuncId, Vec<FuncId>>) {
-        let mut seen = SecondaryMap::<FuncId, bool>::new();
-        let mut count = 0;
-        for root in self.program.functions.keys() {
-            let mut path = Vec::new();
-            let mut next = Some(root);
-            loop {
-                match next {
-                    Some(function) if !std::mem::replace(&mut seen[function], true) => path.push(function),
-                    Some(_) => {}
-                    None => {
-                        count += 1;
-                        self.postorder[path.pop().expect("a function was being searched")] = count;
-                    }
-                }
-                let Some(&caller) = path.last() else { break };
-                next = callees[caller].pop();
-            }
-        }
-    }
-
     /// Whether this field, or an element of this array, can carry a mark.
     pub fn may_be_marked(&self, referent: &Referent, field: FieldId) -> bool {
         self.marked.contains(&Family::of(referent, field))
-    }
-
-    /// Every cycle of calls has one for which this holds.
-    pub fn may_close_cycle(&self, caller: FuncId, callee: &Callee) -> bool {
-        match callee {
-            Callee::Direct(callee, _) => self.postorder[*callee] >= self.postorder[caller],
-            _ => true,
-        }
     }
 
     pub fn signature<'b>(&self, body: &'b Body, callee: &Callee) -> &'b Signature

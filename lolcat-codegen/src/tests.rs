@@ -91,6 +91,36 @@ fn only_loops_and_recursion_poll() {
 }
 
 #[test]
+fn an_allocation_is_no_poll() {
+    let allocating = "
+def circle(%p : Pile) : void {
+  jump block1
+block1:
+  %n : pristine Node = new()
+  jump block1
+}
+
+def descend() : void {
+  %n : pristine Node = new()
+  tail_call descend()
+}";
+    for function in ["circle", "descend"] {
+        let code = assembly(&format!("{STACK}{allocating}"), &x86(), function);
+        assert_eq!(code.matches("lolcat_poll").count(), 1, "{code}");
+    }
+}
+
+#[test]
+fn calls_that_multiply_without_recursion_poll_at_some_levels() {
+    let level = |n| format!("def f{}() : void {{\n%0 : void = call f{n}()\ntail_call f{n}()\n}}\n", n + 1);
+    let text = format!(
+        "def f0() : void {{\n%0 : void = zero\nreturn %0\n}}\n{}",
+        String::from_iter((0..30).map(level))
+    );
+    assert_eq!(listing(&parse(&text), &x86(), Stage::Asm).unwrap().matches("lolcat_poll").count(), 3);
+}
+
+#[test]
 fn stubs_and_thunks_compile_for_aarch64() {
     let program = parse(STACK);
     let arm = target("aarch64-unknown-linux-gnu", &[]);

@@ -50,15 +50,21 @@ impl Lowering<'_, '_, '_> {
         }
     }
 
+    /// Calls can go on for as long as a loop can.
+    pub(super) fn poll_before(&mut self, calls: &[Call]) {
+        if !self.has_polled && calls.iter().any(|call| self.plan.polls.is_due(self.id, &call.callee)) {
+            let arguments = calls.iter().flat_map(|call| &call.args);
+            let roots: Vec<_> = arguments.flat_map(|&local| self.read_with_words(local)).collect();
+            self.poll(&roots);
+            self.has_polled = true;
+        }
+    }
+
     /// All that comes before a call. Gives the arguments that go in registers.
     fn prepare(&mut self, call: &Call, shape: &Shape) -> (Destination, Values) {
         let destination = self.destination(&call.callee, shape);
         let arguments = self.read_all(&call.args);
-        // Recursion can run as long as a loop can.
-        if !self.has_polled && self.plan.may_close_cycle(self.id, &call.callee) {
-            self.poll(&shape.params.iter().copied().zip(arguments.iter().copied()).collect::<Vec<_>>());
-            self.has_polled = true;
-        }
+        self.poll_before(std::slice::from_ref(call));
         (destination, self.e.send(&shape.params, &arguments))
     }
 

@@ -4,6 +4,7 @@
 use super::Lowering;
 use super::edges::Odds;
 use super::places::Location;
+use crate::emitter::CHECKED;
 use crate::layout::Word;
 use crate::plan::referent;
 use cranelift_codegen::ir::condcodes::IntCC;
@@ -96,8 +97,8 @@ impl Lowering<'_, '_, '_> {
 
     /// Whether it succeeded, and the word that it found.
     fn compare_and_swap(&mut self, target: &Location, old: Value, new: Value) -> (Value, Value) {
-        let (address, flags) = (self.address(target), self.checked());
-        let found = self.e.ins().atomic_cas(flags, address, old, new);
+        let address = self.address(target);
+        let found = self.e.ins().atomic_cas(CHECKED, address, old, new);
         (self.e.ins().icmp(IntCC::Equal, found, old), found)
     }
 
@@ -108,8 +109,8 @@ impl Lowering<'_, '_, '_> {
             let marked = self.e.ins().bor_imm_u(old, MARK);
             return self.compare_and_swap(target, old, marked).0;
         }
-        let (address, flags, mark) = (self.address(target), self.checked(), self.e.int(MARK));
-        let before = self.e.ins().atomic_rmw(I64, flags, AtomicRmwOp::Or, address, mark);
+        let (address, mark) = (self.address(target), self.e.int(MARK));
+        let before = self.e.ins().atomic_rmw(I64, CHECKED, AtomicRmwOp::Or, address, mark);
         let was_marked = self.e.ins().band(before, mark);
         self.e.ins().icmp_imm_u(IntCC::Equal, was_marked, 0)
     }
@@ -118,11 +119,14 @@ impl Lowering<'_, '_, '_> {
         let definitions = &self.plan.program.definitions;
         for take in &op.takes {
             let owner = definitions.taken_from(self.body, op).expect("the target is a field or element");
-            let location = self.field(subject, referent(&owner), take.field);
+            let mut location = self.field(subject, referent(&owner), take.field);
             let values = self.load_from(&location);
-            if definitions.is_linear(&take.ty) {
-                self.clear(&location);
+            if !definitions.is_linear(&take.ty) {
+                // Others may be reading a claimed field. Nobody reads a residual again but the collector.
+                let is_residual = !matches!(op.kind, ContendedKind::Fix { .. });
+                location.cells.retain(|&mut (word, _)| is_residual && word == Word::Reference);
             }
+            self.clear(&location);
             self.write(take.local, &values);
         }
     }

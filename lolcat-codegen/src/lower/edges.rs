@@ -1,7 +1,7 @@
 //! The edges between blocks: which comes next in the code, which are cold, and which poll.
 
 use super::Lowering;
-use super::roots::Path;
+use super::roots::{Held, Path};
 use super::settled::Settled;
 use cranelift_codegen::ir::condcodes::IntCC;
 use cranelift_codegen::ir::types::I8;
@@ -18,10 +18,24 @@ struct BlockState {
     edges_left: u32,
     is_join: bool,
     is_begun: bool,
-    /// Some way here has neither polled nor allocated since the function or the turn of a loop began.
+    /// Some way here has not polled since the function or the turn of a loop began.
     may_lack_poll: bool,
     /// What all the edges that have been lowered agree on.
+    known: Known,
+}
+
+/// What holds at some point in the code, and spares a load or a store after it.
+#[derive(Clone, Default)]
+struct Known {
     settled: Option<Settled>,
+    spilled: Held,
+}
+
+impl Known {
+    fn agree_with(&mut self, other: &Known) {
+        self.settled.take_if(|settled| other.settled != Some(*settled));
+        self.spilled.retain(|variable, spill| other.spilled.get(variable) == Some(spill));
+    }
 }
 
 pub(super) struct Edges {
@@ -77,8 +91,18 @@ impl Lowering<'_, '_, '_> {
         }
         state.is_begun = true;
         self.has_polled = !state.may_lack_poll && state.edges_left == 0;
-        self.settled = state.settled.filter(|_| state.edges_left == 0);
+        // The edges that are left close a loop, which may change anything.
+        let known = if state.edges_left == 0 { std::mem::take(&mut state.known) } else { Known::default() };
+        self.assume(known);
         self.edges.current = id;
+    }
+
+    fn known(&self) -> Known {
+        Known { settled: self.settled, spilled: self.spills.held.clone() }
+    }
+
+    fn assume(&mut self, known: Known) {
+        (self.settled, self.spills.held) = (known.settled, known.spilled);
     }
 
     /// Each edge gets a block of its own, for what happens on it. Cranelift drops those that stay empty.
@@ -100,17 +124,16 @@ impl Lowering<'_, '_, '_> {
             self.e.ins().brif(condition, then_edge, &[], other_edge, &[]);
         }
         self.begin_edge(then_edge, self.edges.is_cold(then));
-        let settled = self.settled;
+        let known = self.known();
         on_then(self);
         self.jump(then);
-        self.settled = settled;
+        self.assume(known);
         self.begin_edge(other_edge, self.edges.is_cold(otherwise) || odds == Odds::NearlyAlways);
         self.jump(otherwise);
     }
 
     fn begin_edge(&mut self, edge: ir::Block, is_cold: bool) {
         self.e.enter(edge);
-        self.spills.forget();
         if is_cold || self.edges.is_cold(self.edges.current) {
             self.e.builder.set_cold_block(edge);
         }
@@ -119,8 +142,12 @@ impl Lowering<'_, '_, '_> {
     /// Every loop has an edge to a block that is already begun. Polling there keeps it off the path of a
     /// retry loop that succeeds at once, and the poll's test is the branch that closes the loop.
     pub(super) fn jump(&mut self, to: BlockId) {
+        let known = self.known();
         let state = &mut self.edges.blocks[to];
-        state.settled = self.settled.filter(|_| state.lowered.is_none() || state.settled == self.settled);
+        match state.lowered {
+            Some(_) => state.known.agree_with(&known),
+            None => state.known = known,
+        }
         let lowered = *state.lowered.get_or_insert_with(|| self.e.builder.create_block());
         state.may_lack_poll |= !self.has_polled;
         state.edges_left -= 1;

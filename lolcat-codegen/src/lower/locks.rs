@@ -2,7 +2,7 @@
 
 use super::roots::Path;
 use super::{CELL_VALUE, Lowering};
-use crate::emitter::{TRUSTED, Values};
+use crate::emitter::{CHECKED, TRUSTED, Values};
 use crate::layout::Word;
 use crate::plan::referent;
 use cranelift_codegen::ir::condcodes::IntCC;
@@ -43,9 +43,8 @@ impl Lowering<'_, '_, '_> {
     }
 
     fn acquire(&mut self, object: Value, is_reentrant: bool) {
-        let (task, free, flags) =
-            (self.e.load_context(I64, offset_of!(Context, task)), self.e.int(0), self.checked());
-        let state = self.e.ins().atomic_cas(flags, object, free, task);
+        let (task, free) = (self.e.load_context(I64, offset_of!(Context, task)), self.e.int(0));
+        let state = self.e.ins().atomic_cas(CHECKED, object, free, task);
         let held = self.e.branch_to_cold(state, true);
         if is_reentrant {
             let holder = self.e.ins().band_imm_s(state, !(LOCK_PARKED as i64));

@@ -58,7 +58,7 @@ struct Lowering<'a, 'f, 'p> {
     /// The locals with references that outlive the instruction being lowered, if it has a safepoint.
     live: Vec<Local>,
     spills: Spills,
-    /// This call or turn of a loop has polled, or allocates: that polls whenever a block of memory runs out.
+    /// This call or turn of a loop has polled. An allocation is no poll, as its fast path makes none.
     has_polled: bool,
     /// The element that the current step reaches is known to exist.
     is_in_range: bool,
@@ -136,11 +136,6 @@ impl<'p> Lowering<'_, '_, 'p> {
     fn block(&mut self, id: BlockId) {
         let block = &self.body.blocks[id];
         self.begin_block(id);
-        self.spills.forget();
-        self.has_polled |= block
-            .insts
-            .iter()
-            .any(|inst| matches!(&inst.kind, InstKind::Assign { value: Rvalue::New(_), .. }));
         let steps = block.insts.iter().zip(self.liveness.across(block, may_reach_safepoint));
         for (position, (inst, live)) in steps.enumerate() {
             self.is_in_range = self.body.in_range.contains(&(id, position));

@@ -1,12 +1,12 @@
 //! Reading and writing places. There is no test for null: the access itself faults.
 
 use super::Lowering;
-use crate::emitter::Values;
+use crate::emitter::{CHECKED, Values};
 use crate::layout::{Cells, Word};
 use crate::plan::home;
 use cranelift_codegen::ir::condcodes::IntCC;
 use cranelift_codegen::ir::types::{I8, I64};
-use cranelift_codegen::ir::{AtomicRmwOp, InstBuilder, MemFlagsData, Value};
+use cranelift_codegen::ir::{AtomicRmwOp, InstBuilder, Value};
 use lolcat_ir::{Access, FieldId, Local, Modifier, Part, Place, Referent, Type};
 use lolcat_rt::abi::{ELEMENTS_OFFSET, MARK_BIT, NULL_PAGE_BYTES, Service};
 use smallvec::smallvec;
@@ -22,11 +22,6 @@ pub(super) struct Location {
 }
 
 impl Lowering<'_, '_, '_> {
-    /// For an access that may be through null, and then traps at the current position.
-    pub(super) fn checked(&self) -> MemFlagsData {
-        MemFlagsData::new().with_aligned().with_trap_code(Some(self.sites.trap_code()))
-    }
-
     fn location(&mut self, base: Value, referent: &Referent, field: FieldId) -> Location {
         let cells = self.layouts.record(referent).fields[field].clone();
         let modifier = self.plan.program.definitions.modifier(referent, field);
@@ -69,15 +64,15 @@ impl Lowering<'_, '_, '_> {
     }
 
     pub(super) fn length(&mut self, operand: Local) -> Value {
-        let (array, flags) = (self.read_word(operand), self.checked());
+        let array = self.read_word(operand);
         if *self.type_of(operand) != Type::String {
-            return self.e.ins().load(I64, flags, array, 0);
+            return self.e.ins().load(I64, CHECKED, array, 0);
         }
         let (present, done) = (self.e.builder.create_block(), self.e.builder.create_block());
         let length = self.e.builder.append_block_param(done, I64);
         self.e.ins().brif(array, present, &[], done, &[array.into()]);
         self.e.enter(present);
-        let loaded = self.e.ins().load(I64, flags, array, 0);
+        let loaded = self.e.ins().load(I64, CHECKED, array, 0);
         self.e.ins().jump(done, &[loaded.into()]);
         self.e.enter(done);
         length
@@ -90,16 +85,15 @@ impl Lowering<'_, '_, '_> {
 
     /// An atomic location's word, with its mark.
     pub(super) fn load_raw(&mut self, location: &Location) -> Value {
-        let (address, flags) = (self.address(location), self.checked());
-        self.e.ins().atomic_load(location.cells[0].0.machine_type(), flags, address)
+        let address = self.address(location);
+        self.e.ins().atomic_load(location.cells[0].0.machine_type(), CHECKED, address)
     }
 
     pub(super) fn load_from(&mut self, location: &Location) -> Values {
-        let flags = self.checked();
         let load = |&(word, offset): &(Word, u32)| {
             let value = match location.is_atomic {
                 true => self.load_raw(location),
-                false => self.e.ins().load(word.machine_type(), flags, location.base, offset as i32),
+                false => self.e.ins().load(word.machine_type(), CHECKED, location.base, offset as i32),
             };
             if location.may_be_marked { self.e.ins().band_imm_s(value, !(MARK_BIT as i64)) } else { value }
         };
@@ -109,8 +103,8 @@ impl Lowering<'_, '_, '_> {
     /// Leaves zero. The barrier is only for what is stored, so this needs none.
     pub(super) fn clear(&mut self, location: &Location) {
         for &(word, offset) in &location.cells {
-            let (zero, flags) = (self.e.zero(word), self.checked());
-            self.e.ins().store(flags, zero, location.base, offset as i32);
+            let zero = self.e.zero(word);
+            self.e.ins().store(CHECKED, zero, location.base, offset as i32);
         }
     }
 
@@ -177,33 +171,32 @@ impl Lowering<'_, '_, '_> {
         let values = self.read_with_words(value);
         let location = self.reach(place);
         self.e.barrier(values.iter().copied());
-        let flags = self.checked();
         if location.is_atomic && !pristine {
             let (address, (word, value)) = (self.address(&location), values[0]);
             if self.e.target.is_x86() {
                 // An exchange orders as well as the `mfence` that Cranelift puts after a store, and is faster.
-                self.e.ins().atomic_rmw(word.machine_type(), flags, AtomicRmwOp::Xchg, address, value);
+                self.e.ins().atomic_rmw(word.machine_type(), CHECKED, AtomicRmwOp::Xchg, address, value);
             } else {
-                self.e.ins().atomic_store(flags, value, address);
+                self.e.ins().atomic_store(CHECKED, value, address);
             }
             return;
         }
         for (&(_, offset), (_, value)) in location.cells.iter().zip(values) {
-            self.e.ins().store(flags, value, location.base, offset as i32);
+            self.e.ins().store(CHECKED, value, location.base, offset as i32);
         }
     }
 
     pub(super) fn fetch_add(&mut self, place: &Place, amount: Local) -> Value {
         let location = self.reach(place);
-        let (address, amount, flags) = (self.address(&location), self.read_word(amount), self.checked());
-        self.e.ins().atomic_rmw(I64, flags, AtomicRmwOp::Add, address, amount)
+        let (address, amount) = (self.address(&location), self.read_word(amount));
+        self.e.ins().atomic_rmw(I64, CHECKED, AtomicRmwOp::Add, address, amount)
     }
 
     pub(super) fn byte_at(&mut self, string: Local, index: Local) -> Value {
         let (length, index, string) = (self.length(string), self.read_word(index), self.read_word(string));
         self.check_index(index, length);
-        let (address, flags) = (self.e.ins().iadd(string, index), self.checked());
-        let byte = self.e.ins().load(I8, flags, address, ELEMENTS_OFFSET as i32);
+        let address = self.e.ins().iadd(string, index);
+        let byte = self.e.ins().load(I8, CHECKED, address, ELEMENTS_OFFSET as i32);
         self.e.convert(byte, I64)
     }
 }

@@ -20,24 +20,20 @@ use std::mem::offset_of;
 
 pub(super) type TypedValues = SmallVec<[(Word, Value); 4]>;
 
-#[derive(Clone, Copy)]
-struct Spill {
+#[derive(Clone, Copy, PartialEq)]
+pub(super) struct Spill {
     slot: usize,
     /// The variable's value is to be taken from the slot.
     needs_reload: bool,
 }
 
+/// By number, the variables whose values are in slots on every path to some point.
+pub(super) type Held = FxHashMap<u32, Spill>;
+
 #[derive(Default)]
 pub(super) struct Spills {
     slots: Vec<StackSlot>,
-    /// By number, the variables whose values are in slots, on every path through the current block of the IR.
-    held: FxHashMap<u32, Spill>,
-}
-
-impl Spills {
-    pub fn forget(&mut self) {
-        self.held.clear();
-    }
+    pub held: Held,
 }
 
 /// Whether the code that is being emitted always runs when its block of the IR does.
@@ -92,7 +88,7 @@ impl Lowering<'_, '_, '_> {
         }
     }
 
-    /// Comes before a block's exit, since other blocks know nothing of its slots.
+    /// Comes before a block's exit, since the next block may forget what the slots hold.
     pub(super) fn reload_all(&mut self) {
         for variable in self.spills.held.keys().copied().map(Variable::from_u32).collect::<Vec<_>>() {
             self.read_variable(variable);

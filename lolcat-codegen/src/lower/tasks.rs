@@ -95,16 +95,11 @@ impl Lowering<'_, '_, '_> {
     /// Makes every branch but the first pending, and then makes each call that no other thread has taken.
     pub(super) fn parallel(&mut self, calls: &[Call]) -> Values {
         let Some((first, rest)) = calls.split_first() else { return Values::new() };
+        self.poll_before(calls);
         let mut pending =
             self.submit_all(Service::Offer, &rest.iter().rev().collect::<Vec<_>>(), &first.args);
-        let arguments: TypedValues =
-            first.args.iter().flat_map(|&local| self.read_with_words(local)).collect();
-        if rest.is_empty() {
-            // Recursion through a `par` otherwise polls by allocating its tasks.
-            self.poll(&arguments);
-        }
+        let arguments = self.read_all(&first.args);
         self.step_task(TASK_STEP as i64);
-        let arguments: Values = arguments.into_iter().map(|(_, value)| value).collect();
         let values = self.call_with(first, &arguments, &pending);
         let mut results: TypedValues = self.shape_of(first).results.into_iter().zip(values).collect();
         for call in rest {

@@ -36,10 +36,10 @@ impl DebugInfo {
         }
         let ranges = code.buffer.get_srclocs_sorted().iter().map(|range| (range.start, range.loc));
         let locations = [(0, SourceLoc::new(0))].into_iter().chain(ranges);
-        Ok(DebugInfo {
-            spans: locations.filter_map(|(offset, location)| Some((offset, sites.span(location)?))).collect(),
-            unwind: code.create_unwind_info(&*target.isa).map_err(unwritable)?,
-        })
+        let mut spans: Vec<_> =
+            locations.filter_map(|(offset, location)| Some((offset, sites.span(location)?))).collect();
+        spans.dedup_by_key(|&mut (_, span)| span);
+        Ok(DebugInfo { spans, unwind: code.create_unwind_info(&*target.isa).map_err(unwritable)? })
     }
 }
 

@@ -6,15 +6,17 @@ pub use cpus::Architecture;
 
 use crate::Error;
 use cpus::{BASELINE, FLAG_PREFIX, Features};
-use cranelift_codegen::isa::OwnedTargetIsa;
+use cranelift_codegen::isa::{OwnedTargetIsa, TargetIsa};
 use cranelift_codegen::settings::{self, Configurable};
 
 #[derive(Clone)]
 pub struct Target {
     architecture: Architecture,
     features: Features,
+    /// It makes machine code of a function as it stands.
     pub(crate) isa: OwnedTargetIsa,
-    unoptimising: OwnedTargetIsa,
+    /// The same with Cranelift's optimiser on, unless that is to stay off.
+    optimiser: Option<OwnedTargetIsa>,
 }
 
 impl Target {
@@ -57,6 +59,12 @@ impl Target {
         Target::new(architecture, enabled, false)
     }
 
+    /// The same machine, with Cranelift's optimiser off.
+    #[must_use]
+    pub fn unoptimised(self) -> Target {
+        Target { optimiser: None, ..self }
+    }
+
     pub fn architecture(&self) -> Architecture {
         self.architecture
     }
@@ -83,7 +91,8 @@ impl Target {
 
     /// An object file needs code that is position-independent, and the JIT code that is not.
     pub(crate) fn for_object_file(&self) -> Result<Target, Error> {
-        Target::new(self.architecture, self.features.clone(), true)
+        let target = Target::new(self.architecture, self.features.clone(), true)?;
+        Ok(if self.optimiser.is_some() { target } else { target.unoptimised() })
     }
 
     pub(crate) fn is_for_object_file(&self) -> bool {
@@ -118,13 +127,13 @@ impl Target {
             let isa = machine.finish(settings::Flags::new(flags.clone()));
             isa.map_err(|error| Error(format!("cannot compile for this target: {error}")))
         };
-        Ok(Target { architecture, features, isa: at_level("speed")?, unoptimising: at_level("none")? })
+        Ok(Target { architecture, features, isa: at_level("none")?, optimiser: Some(at_level("speed")?) })
     }
 
     /// Cranelift's optimiser takes time in the square of a function's branches, so a huge one goes without.
-    pub(crate) fn isa_for(&self, blocks: usize) -> &OwnedTargetIsa {
+    pub(crate) fn optimiser_for(&self, blocks: usize) -> Option<&dyn TargetIsa> {
         const MOST_OPTIMISED_BLOCKS: usize = 8_000;
-        if blocks <= MOST_OPTIMISED_BLOCKS { &self.isa } else { &self.unoptimising }
+        self.optimiser.as_deref().filter(|_| blocks <= MOST_OPTIMISED_BLOCKS)
     }
 
     /// Whether the machine keeps stores in order by itself.
