@@ -2,7 +2,7 @@
 
 #![allow(unsafe_code, reason = "this is where foreign code is loaded")]
 
-use std::ffi::{CString, OsStr, c_void};
+use std::ffi::{CStr, CString, OsStr, c_int, c_void};
 use std::os::unix::ffi::OsStrExt;
 use std::path::PathBuf;
 use std::sync::LazyLock;
@@ -13,11 +13,17 @@ const PARTS_OF_THE_C_LIBRARY: [&str; 6] = ["c", "m", "dl", "pthread", "rt", "uti
 /// A search of the maths library goes on into the C library.
 static C_LIBRARY: LazyLock<Option<Library>> = LazyLock::new(|| Library::open("libm.so.6".as_ref()));
 
+/// What was loaded before any library that a program names. That takes in `LD_PRELOAD` and `ld.so.preload`.
+static FROM_THE_START: LazyLock<Vec<Library>> = LazyLock::new(Library::all_loaded);
+
 /// It stays loaded as long as the process lasts.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, PartialEq)]
 struct Library(usize);
 
 impl Library {
+    /// `RTLD_DEFAULT`: all that are loaded, in the order in which the loader searches them.
+    const ALL: Library = Library(0);
+
     fn open(file: &OsStr) -> Option<Library> {
         let file = CString::new(file.as_bytes()).ok()?;
         // SAFETY: the name is a C string. What the library does as it loads is up to whoever named it.
@@ -25,6 +31,34 @@ impl Library {
         (!handle.is_null()).then_some(Library(handle as usize))
     }
 
+    fn loaded(file: &CStr) -> Option<Library> {
+        // SAFETY: the name is a C string, and nothing is loaded or run.
+        let handle = unsafe { libc::dlopen(file.as_ptr(), libc::RTLD_LAZY | libc::RTLD_NOLOAD) };
+        (!handle.is_null()).then_some(Library(handle as usize))
+    }
+
+    fn all_loaded() -> Vec<Library> {
+        unsafe extern "C" fn note(info: *mut libc::dl_phdr_info, _: usize, files: *mut c_void) -> c_int {
+            // SAFETY: the loader gives each object's name as a C string, and `files` is the vector below.
+            unsafe { (*files.cast::<Vec<CString>>()).push(CStr::from_ptr((*info).dlpi_name).into()) };
+            0
+        }
+        let mut files = Vec::<CString>::new();
+        // SAFETY: `note` is given the vector that it expects, and only during this call.
+        unsafe { libc::dl_iterate_phdr(Some(note), (&raw mut files).cast()) };
+        files.iter().filter_map(|file| Library::loaded(file)).collect()
+    }
+
+    fn holding(address: *const u8) -> Option<Library> {
+        // SAFETY: zero is a valid `Dl_info`. On success its name is a C string, which the loader keeps.
+        unsafe {
+            let mut info: libc::Dl_info = std::mem::zeroed();
+            (libc::dladdr(address.cast(), &mut info) != 0)
+                .then(|| Library::loaded(CStr::from_ptr(info.dli_fname)))?
+        }
+    }
+
+    /// The search goes on into the libraries that this one needs.
     fn find(self, name: &str) -> Option<*const u8> {
         let name = CString::new(name).ok()?;
         // SAFETY: the library is open, and the name is a C string.
@@ -41,6 +75,7 @@ impl Libraries {
     /// Loads the libraries that a linker would choose for `-l NAME` and `-L FOLDER`. It gives nothing if
     /// that takes a linker: if one is static, is a script, is missing, or needs what is not loaded.
     pub fn load(names: &[String], folders: &[PathBuf]) -> Option<Libraries> {
+        LazyLock::force(&FROM_THE_START);
         let load = |name: &String| {
             let file = |extension: &str| format!("lib{name}{extension}");
             let has_it =
@@ -61,14 +96,20 @@ impl Libraries {
         self.find(name).is_some()
     }
 
+    /// As for an executable: a name must be in a library that is linked, but one that is preloaded comes
+    /// first. Next come those that were named, in order, then the C library, and then what they need.
     pub(crate) fn find(&self, name: &str) -> Option<*const u8> {
-        let is_own = |address: &*const u8| Some(*address) != Libraries::in_c_library(name);
-        // The search of any library goes on into the C library, which must not hide a later one.
-        let own = self.0.iter().find_map(|library| library.find(name).filter(is_own));
-        own.or_else(|| Libraries::in_c_library(name))
-    }
-
-    fn in_c_library(name: &str) -> Option<*const u8> {
-        C_LIBRARY.and_then(|library| library.find(name))
+        let in_c_library = C_LIBRARY.and_then(|library| library.find(name));
+        let reached = || self.0.iter().filter_map(|&library| Some((library, library.find(name)?)));
+        let named = reached().find(|&(library, address)| {
+            Some(address) != in_c_library && Library::holding(address) == Some(library)
+        });
+        let linked = named.map(|(_, address)| address).or(in_c_library);
+        let linked = linked.or_else(|| reached().map(|(_, address)| address).next())?;
+        let is_preloaded = |address: &*const u8| {
+            Some(*address) != in_c_library
+                && Library::holding(*address).is_some_and(|library| FROM_THE_START.contains(&library))
+        };
+        Some(Library::ALL.find(name).filter(is_preloaded).unwrap_or(linked))
     }
 }
