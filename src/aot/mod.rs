@@ -9,7 +9,9 @@ pub use link::{LibraryOptions, LinkOptions};
 use crate::compile::{Compiler, own_functions};
 use crate::destination::{Access, Destination};
 use crate::failure::{Failure, Outcome};
-use lolcat_codegen::{HEADER_MARK, Target, exports, header, header_clash, object_file, symbol_clash};
+use lolcat_codegen::{
+    HEADER_MARK, Target, exports, header, header_clash, macro_clash, object_file, symbol_clash,
+};
 use lolcat_front::{Code, Diagnostic};
 use lolcat_ir::{FuncId, Program, Span};
 use runtime::Runtime;
@@ -46,7 +48,7 @@ impl Build<'_> {
 
     /// A file with neither `main` nor exports gives the code of its functions, for reading.
     pub fn object_file(&self, destination: &Destination) -> Outcome {
-        let (main, exports) = (self.program.main, self.checked_exports()?);
+        let (main, exports) = (self.program.main, self.checked_exports(|_| None)?);
         let others =
             if main.is_none() && exports.is_empty() { own_functions(self.program) } else { Vec::new() };
         destination.stage(&self.object(main, &exports, &others)?, Access::Data)?.commit()
@@ -54,7 +56,7 @@ impl Build<'_> {
 
     /// The exports and the runtime, with a header beside them. Only a program with no exports gives its `main`.
     pub fn static_library(&self, destination: &Destination) -> Outcome {
-        let exports = self.checked_exports()?;
+        let exports = self.checked_exports(macro_clash)?;
         let main = self.program.main.filter(|_| exports.is_empty());
         if exports.is_empty() && main.is_none() {
             return Err(Failure::unusable(
@@ -91,15 +93,17 @@ impl Build<'_> {
             self.compiler.specialise(self.program, &[exports, main.as_slice(), others].concat())?;
         let (exports, rest) = roots.split_at(exports.len());
         let main = main.and(rest.first().copied());
-        self.compiler.install(|| object_file(&program, main, exports, self.target)).map_err(Failure::internal)
+        let target = &self.compiler.tuned(self.target);
+        self.compiler.install(|| object_file(&program, main, exports, target)).map_err(Failure::internal)
     }
 
     /// The exports, unless one has a name that C cannot call it by.
-    fn checked_exports(&self) -> Outcome<Vec<FuncId>> {
+    fn checked_exports(&self, further_clash: fn(&str) -> Option<&'static str>) -> Outcome<Vec<FuncId>> {
         let exports = exports(self.program);
         let error = |&id: &FuncId| {
             let function = &self.program.functions[id];
-            let why = symbol_clash(&function.name).or_else(|| header_clash(&function.name))?;
+            let why =
+                [symbol_clash, header_clash, further_clash].iter().find_map(|clash| clash(&function.name))?;
             let message = format!("`{}` cannot be exported under that name", function.name);
             let mut error = Diagnostic::new(Code::BadExportName, function.span, message);
             error.notes.push(why.into());

@@ -2,6 +2,7 @@
 
 use crate::common::{self, cross, finish, repository};
 use crate::{Project, assert_has};
+use std::collections::BTreeSet;
 use std::fs;
 use std::process::Command;
 
@@ -89,6 +90,56 @@ fn the_header_is_strict_c_and_cpp() {
     }
     let header = fs::read_to_string(project.path().join("libcells.h")).unwrap();
     assert_has(header, &["lolcat_Cell *cell_new(int64_t value, lolcat_Cell *next);", "/* Makes garbage."]);
+}
+
+#[test]
+fn a_header_compiles_whatever_its_own_includes_define() {
+    if !cross::has_tool("c++", "compiling a header as C++") {
+        return;
+    }
+    const DIALECTS: [&str; 5] = [
+        "cc -std=c99",
+        "cc -std=gnu11 -D_GNU_SOURCE",
+        "cc -std=gnu2x",
+        "c++ -x c++ -std=c++11",
+        "c++ -x c++ -std=gnu++20",
+    ];
+    let project = Project::new().with("all.h", "#include <stdbool.h>\n#include <stdint.h>\n");
+    let seen = DIALECTS.map(|compiler| project.tool(&format!("{compiler} -E -P -dD all.h"))).concat();
+    let others = "class template typeof asm alignas restrict LOLCAT_H_A A fabsd32 isinfd64 lolcat_Pair";
+    let words =
+        seen.split(|letter: char| !letter.is_ascii_alphanumeric() && letter != '_').chain(others.split(' '));
+    let mut names: BTreeSet<_> = words.filter(|word| word.starts_with(char::is_alphabetic)).collect();
+    assert!(names.contains("SIZE_MAX") && names.contains("uint_fast8_t"));
+
+    // Each name has a line. Those that are refused go, until the rest build.
+    let line = |name: &&str| {
+        format!("export def {name}() {{}} export def with_{name}({name} : int, last : int) {{}}\n")
+    };
+    let parameter = |name: &str| format!("export def only_{name}({name} : int, last : int) {{}}\n");
+    let mut parameters = String::new();
+    loop {
+        fs::write(
+            project.path().join("main.lolcat"),
+            String::from_iter(names.iter().map(line)) + &parameters,
+        )
+        .unwrap();
+        let build = finish(&mut project.command("build --emit staticlib --message-format json main.lolcat"));
+        if build.status.success() {
+            break;
+        }
+        let lines = Vec::from_iter(names.iter().copied());
+        for error in build.with_status(1).messages().iter().filter(|message| message["severity"] == "error") {
+            let name = lines[error["line"].as_u64().unwrap() as usize - 1];
+            if names.remove(name) && error["code"] == "E0120" {
+                parameters += &parameter(name);
+            }
+        }
+    }
+    assert!(names.contains("class") && parameters.contains("SIZE_MAX"));
+    for compiler in DIALECTS {
+        project.tool(&format!("{compiler} {STRICT} -fsyntax-only libmain.h"));
+    }
 }
 
 #[test]
