@@ -3,10 +3,11 @@
 use crate::failure::{Failure, Outcome};
 use crate::files;
 use crate::loader::{self, Modules};
+use crate::pool::Pool;
 use crate::report::{self, Reporter};
-use lolcat_front::{Code, Diagnostic, FunctionEffects, Options, STACK_BYTES, decode};
+use lolcat_codegen::Target;
+use lolcat_front::{Code, Diagnostic, FunctionEffects, Options, decode};
 use lolcat_ir::{FileId, FuncId, Program, SourceFile, Sources, Span, VerifyError};
-use rayon::{ThreadPool, ThreadPoolBuilder};
 use std::path::Path;
 
 /// The file that a command names.
@@ -28,28 +29,29 @@ impl Entry<'_> {
 
 #[derive(Clone, Copy, clap::Args)]
 pub struct Optimisation {
-    /// 0 turns the optimiser off, and 1 turns it on
+    /// 0 turns the optimisers off, Cranelift's too, and 1 turns them on
     #[arg(short = 'O', value_name = "LEVEL", default_value_t = 1, value_parser = clap::value_parser!(u8).range(0..=1))]
     pub level: u8,
 }
 
 pub struct Compiler {
-    /// Not rayon's global pool: these threads have deep stacks, and are let go before a program starts.
-    pool: ThreadPool,
+    pool: Pool,
     reporter: Reporter,
     optimises: bool,
 }
 
 impl Compiler {
     pub fn new(reporter: Reporter) -> Outcome<Compiler> {
-        match ThreadPoolBuilder::new().stack_size(STACK_BYTES).build() {
-            Ok(pool) => Ok(Compiler { pool, reporter, optimises: true }),
-            Err(error) => Err(Failure::Unusable(format!("cannot start the compiler's threads: {error}"))),
-        }
+        Ok(Compiler { pool: Pool::new()?, reporter, optimises: true })
     }
 
     pub fn with(self, optimisation: Optimisation) -> Compiler {
         Compiler { optimises: optimisation.level > 0, ..self }
+    }
+
+    /// The target to generate code for, with its optimiser on only if ours is.
+    pub fn tuned(&self, target: &Target) -> Target {
+        if self.optimises { target.clone() } else { target.clone().unoptimised() }
     }
 
     /// Does a stage's work on the compiler's threads.
@@ -90,6 +92,7 @@ impl Compiler {
         // The front end has refused any program whose specialisation has no end.
         let (mut specialised, roots) =
             self.install(|| lolcat_ir::specialise(program, roots)).map_err(Failure::internal)?;
+        lolcat_ir::keep_callers(&mut specialised);
         if self.optimises {
             self.install(|| lolcat_ir::optimise(&mut specialised, &roots));
         }

@@ -14,6 +14,7 @@ mod loader;
 mod lsp;
 mod machine;
 mod output;
+mod pool;
 mod reference;
 mod report;
 

@@ -59,8 +59,8 @@ impl Experiment<'_> {
         let (specialised, _) = self.compiler.specialise(self.program, self.program.main.as_slice())?;
         let mut built = Vec::new();
         for (index, variant) in variants.iter().enumerate() {
-            let code =
-                self.compiler.install(|| census(&specialised, &variant.target)).map_err(Failure::internal)?;
+            let target = &self.compiler.tuned(&variant.target);
+            let code = self.compiler.install(|| census(&specialised, target)).map_err(Failure::internal)?;
             let executable = variant
                 .runs_here()
                 .then(|| self.build(self.program, variant, scratch.path().join(index.to_string())));

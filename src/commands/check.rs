@@ -80,5 +80,5 @@ pub fn code_listing(
     stage: Stage,
 ) -> Outcome<String> {
     let (program, _) = compiler.specialise(program, &own_functions(program))?;
-    compiler.install(|| listing(&program, target, stage)).map_err(Failure::internal)
+    compiler.install(|| listing(&program, &compiler.tuned(target), stage)).map_err(Failure::internal)
 }

@@ -90,7 +90,8 @@ pub fn start(compiler: Compiler, program: Program, first: FuncId, args: &[OsStri
 impl Setting {
     fn start(&self, compiler: Compiler, program: Program, first: FuncId, args: &[OsString]) -> Outcome<u8> {
         let (specialised, roots) = compiler.specialise(&program, &[first])?;
-        let jit = compiler.install(|| Jit::compile_for(&specialised, &roots, &self.target, &self.libraries));
+        let target = compiler.tuned(&self.target);
+        let jit = compiler.install(|| Jit::compile_for(&specialised, &roots, &target, &self.libraries));
         let jit = jit.map_err(Failure::unusable)?;
         if self.perf_map {
             write_perf_map(&jit)?;

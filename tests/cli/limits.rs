@@ -1,5 +1,6 @@
 //! Nothing overflows the compiler's stack: nesting has a limit, and chains have none.
 
+use crate::common::{self, LOLCAT};
 use crate::{Project, assert_has};
 
 const CHAIN: usize = 100_000;
@@ -85,5 +86,19 @@ fn specialisation_without_end_is_an_error_for_every_command() {
     );
     for verb in ["check", "run", "test"] {
         assert_has(project.call(&format!("{verb} main.lolcat"), 1).stderr, &["E0214", "main.lolcat:1:"]);
+    }
+}
+
+#[test]
+fn the_threads_of_many_cores_fit_in_a_gigabyte_of_address_space() {
+    let project = Project::of(format!("{} def main() {{ f(1); }}", nested(256)[0]));
+    for limit in ["-v", "-d"] {
+        let mut shell = common::command("sh", project.path());
+        shell.args([
+            "-c",
+            &format!("ulimit {limit} 1048576 && exec \"$0\" check --emit asm main.lolcat"),
+            LOLCAT,
+        ]);
+        common::finish(shell.env("RAYON_NUM_THREADS", "64")).with_status(0);
     }
 }

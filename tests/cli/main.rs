@@ -18,6 +18,7 @@ mod limits;
 mod lsp;
 mod messages;
 mod modules;
+mod native_code;
 mod reference;
 mod targets;
 mod test_command;
