@@ -2,7 +2,7 @@
 
 use crate::draft::Draft;
 use crate::repair::{FILE_NAME, check, repair};
-use crate::{expand, native};
+use crate::{expand, long, native};
 use lolcat_explore::{Ending, FailureKind, Options, Outcome, Verdict};
 use lolcat_front::Code;
 use lolcat_ir::{FuncId, Program, SourceFile};
@@ -84,7 +84,16 @@ impl Trial<'_> {
 
     /// As [`run`](Self::run), but no statement can be removed from the program that it reports.
     pub fn run_and_shrink(self, seed: u64, tally: &mut Tally) -> Option<Finding> {
-        let (mut draft, mut finding) = self.find(seed, tally)?;
+        self.find(seed, tally).map(|(draft, finding)| self.shrink(draft, finding))
+    }
+
+    /// Tries the seed's program of long functions, which no grammar makes.
+    pub fn run_long(self, seed: u64, shrinks: bool, tally: &mut Tally) -> Option<Finding> {
+        let (draft, finding) = self.find_in(long::draft(seed), tally)?;
+        Some(if shrinks { self.shrink(draft, finding) } else { finding })
+    }
+
+    fn shrink(self, mut draft: Draft, mut finding: Finding) -> Finding {
         loop {
             let length = finding.source.len();
             for statement in (0..draft.statements.len()).rev() {
@@ -98,7 +107,7 @@ impl Trial<'_> {
                 }
             }
             if finding.source.len() == length {
-                return Some(finding);
+                return finding;
             }
         }
     }
@@ -111,7 +120,10 @@ impl Trial<'_> {
     }
 
     fn find(self, seed: u64, tally: &mut Tally) -> Option<(Draft, Finding)> {
-        let mut draft = expand::draft(seed);
+        self.find_in(expand::draft(seed), tally)
+    }
+
+    fn find_in(self, mut draft: Draft, tally: &mut Tally) -> Option<(Draft, Finding)> {
         tally.drafts += 1;
         let (wrong, details) = caught(|| self.try_draft(&mut draft, tally)).err()?;
         let source = draft.source();

@@ -4,6 +4,7 @@
 //! | --- | --- |
 //! | `grammar` | reads the templates in `grammars/` |
 //! | `expand` | makes from them a draft whose shapes are right, with no regard to ownership |
+//! | `long` | makes drafts whose functions have thousands of instructions, with stores and calls in loops |
 //! | `draft` | removes statements from a draft |
 //! | `repair` | removes those that the checker refuses, until it accepts the rest |
 //! | `judge` | verifies and explores what was accepted, and shrinks a program that goes wrong |
@@ -15,6 +16,7 @@ mod draft;
 mod expand;
 mod grammar;
 mod judge;
+mod long;
 mod native;
 mod repair;
 
@@ -32,4 +34,9 @@ pub fn generate(seed: u64) -> String {
         panic!("seed {seed}: {}\n{}", error.message, draft.source());
     }
     draft.source()
+}
+
+/// A program whose functions have thousands of instructions, with stores and calls in loops.
+pub fn generate_long(seed: u64) -> String {
+    long::draft(seed).source()
 }

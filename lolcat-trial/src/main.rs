@@ -7,13 +7,16 @@ use std::path::PathBuf;
 use std::process::ExitCode;
 use std::time::Instant;
 
+/// A long program takes as much time as many short ones.
+const SEEDS_PER_LONG_PROGRAM: u64 = 16;
+
 /// Tries generated programs, and prints each that goes wrong. Exits 1 if one does
 #[derive(Parser)]
 struct Arguments {
     /// The first seed
     #[arg(long, default_value_t = 0)]
     from: u64,
-    /// The distance between seeds. A seed's remainder by 4 chooses its grammar
+    /// The distance between seeds. A seed's remainder by 5 chooses its grammar
     #[arg(long, default_value_t = 1, value_parser = clap::value_parser!(u32).range(1..))]
     step: u32,
     /// When to begin no further seed
@@ -25,6 +28,9 @@ struct Arguments {
     /// Switches off these rules, one at a time, and stops at the first finding for each
     #[arg(long, value_name = "CODE", value_delimiter = ',', value_parser = waivable, conflicts_with = "lolcat")]
     waive: Vec<Code>,
+    /// Tries only programs whose functions have thousands of instructions
+    #[arg(long, conflicts_with = "waive")]
+    long: bool,
     /// Prints findings as they are, which is quicker than shrinking them
     #[arg(long)]
     no_shrink: bool,
@@ -45,7 +51,8 @@ fn existing_file(text: &str) -> Result<PathBuf, &'static str> {
 fn main() -> ExitCode {
     let arguments = Arguments::parse();
     if arguments.show {
-        print!("{}", lolcat_trial::generate(arguments.from));
+        let generate = if arguments.long { lolcat_trial::generate_long } else { lolcat_trial::generate };
+        print!("{}", generate(arguments.from));
         return ExitCode::SUCCESS;
     }
     let findings = match arguments.waive.as_slice() {
@@ -63,7 +70,10 @@ fn conduct(trial: Trial, arguments: &Arguments) -> u64 {
     let without = trial.waived.map_or(String::new(), |code| format!(" without {}", code.as_str()));
     let run = if arguments.no_shrink { Trial::run } else { Trial::run_and_shrink };
     for seed in (arguments.from..=u64::MAX).step_by(arguments.step as usize) {
-        if let Some(finding) = run(trial, seed, &mut tally) {
+        let short = if arguments.long { None } else { run(trial, seed, &mut tally) };
+        let tries_long = arguments.long || trial.lolcat.is_some() && seed % SEEDS_PER_LONG_PROGRAM == 0;
+        let long = tries_long.then(|| trial.run_long(seed, !arguments.no_shrink, &mut tally));
+        for finding in short.into_iter().chain(long.flatten()) {
             println!("seed {seed}{without}: {finding}\n");
             findings += 1;
         }

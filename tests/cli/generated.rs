@@ -22,3 +22,14 @@ fn sequential_programs_agree_with_the_interpreter() {
 fn concurrent_programs_with_one_outcome_agree_with_the_interpreter() {
     assert!(compared((0..20).filter(|seed| seed % GRAMMAR_COUNT as u64 != 3)) >= 6);
 }
+
+#[test]
+fn long_functions_agree_with_the_interpreter() {
+    let (trial, mut tally) = (Trial { waived: None, lolcat: Some(LOLCAT.as_ref()) }, Tally::default());
+    for seed in 0..2 {
+        if let Some(finding) = trial.run_long(seed, false, &mut tally) {
+            panic!("seed {seed}: {finding}");
+        }
+    }
+    assert!(tally.compared >= 2);
+}
