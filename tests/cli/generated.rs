@@ -26,7 +26,8 @@ fn concurrent_programs_with_one_outcome_agree_with_the_interpreter() {
 #[test]
 fn long_functions_agree_with_the_interpreter() {
     let (trial, mut tally) = (Trial { waived: None, lolcat: Some(LOLCAT.as_ref()) }, Tally::default());
-    for seed in 0..2 {
+    // These lose a store if only trap codes keep Cranelift from dropping it.
+    for seed in [5, 18] {
         if let Some(finding) = trial.run_long(seed, false, &mut tally) {
             panic!("seed {seed}: {finding}");
         }

@@ -32,17 +32,19 @@ fn level_0_turns_off_the_optimiser_of_cranelift_too() {
 
 #[test]
 fn each_of_many_null_accesses_names_its_own_line() {
-    const ACCESSES: usize = 600;
+    const ACCESSES: usize = 300;
+    // On x86-64 the load of `early` is folded into its use, which may be far off.
+    let distance = |n| "sum = sum * 3 ^ 1; ".repeat(if n % 60 == 1 { n } else { 0 });
     let access = |n| match n % 3 {
         0 => format!("let early = cells[{n}].value;\n"),
-        1 => format!("sum = sum * 3 + early + cells[{n}].value;\n"),
+        1 => format!("{}total.hits = sum + early; sum += cells[{n}].value;\n", distance(n)),
         _ => format!("sum += fetchAdd(cells[{n}].hits, 1);\n"),
     };
     let project = Project::of(format!(
-        "struct Cell {{ val value : int; spec hits : int }} def visit(cells : [val Cell]) : int {{ var sum = 0;\n\
+        "struct Cell {{ val value : int; spec hits : int }} def visit(cells : [val Cell], total : Cell) : int {{ var sum = 0;\n\
          {} sum }}\n\
          def main() {{ let cells = new [val Cell]({ACCESSES}); let hole = parseInt(args()[0]);\n\
-         for n in 0..{ACCESSES} {{ if n != hole {{ cells[n] = new Cell; }} }} print(\"{{}}\", visit(cells)); }}",
+         for n in 0..{ACCESSES} {{ if n != hole {{ cells[n] = new Cell; }} }} print(\"{{}}\", visit(cells, new Cell)); }}",
         String::from_iter((0..ACCESSES).map(access))
     ));
     for level in ["-O0", "-O1"] {
