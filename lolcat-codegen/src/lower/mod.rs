@@ -18,7 +18,7 @@ use crate::layout::{Layouts, Word};
 use crate::plan::Plan;
 use crate::tables::Sites;
 use cranelift_codegen::ir::types::I64;
-use cranelift_codegen::ir::{self, InstBuilder, TrapCode, Value};
+use cranelift_codegen::ir::{self, InstBuilder, SourceLoc, TrapCode, Value};
 use cranelift_entity::SecondaryMap;
 use cranelift_frontend::Variable;
 use edges::{Edges, Odds};
@@ -113,6 +113,8 @@ impl<'p> Lowering<'_, '_, 'p> {
     fn parameters(&mut self) {
         let function = &self.plan.program.functions[self.id];
         let shape = self.layouts.shape(&function.signature);
+        // Cranelift keeps each location as a distance from the first, and takes -1 for none.
+        self.e.builder.func.params.ensure_base_srcloc(SourceLoc::new(0));
         self.locate(function.span, None);
         let registers = self.e.begin(shape.signature());
         let values = self.e.receive(&shape.params, &registers);
