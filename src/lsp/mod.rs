@@ -45,7 +45,7 @@ pub fn serve() -> Outcome<u8> {
         _ = iter::from_fn(|| transport::receive(&mut input)).try_for_each(|message| sender.send(message));
     };
     thread::Builder::new().spawn(read).map_err(Failure::unusable)?;
-    let pool = rayon::ThreadPoolBuilder::new().stack_size(STACK_BYTES).build().map_err(Failure::unusable)?;
+    let pool = crate::pool::Pool::new()?;
     let answer = move || Server::default().run(&messages);
     pool.install(answer)
 }

@@ -21,6 +21,7 @@ mod long_text;
 mod lsp;
 mod messages;
 mod modules;
+mod native_code;
 mod reading;
 mod reference;
 mod targets;

@@ -148,15 +148,20 @@ fn a_thread_that_is_held_still_stops_nobody_else() {
 fn layouts(count: usize, main: &str) -> Program {
     let each = |line: &dyn Fn(usize) -> String| (0..count).map(line).collect::<String>();
     let field = |layout: usize, bit: usize| format!("val f{bit} : {};", ["int", "string"][layout >> bit & 1]);
-    let structs = each(&|n| format!("struct S{n} {{ {} }}\n", (0..11).map(|bit| field(n, bit)).collect::<String>()));
+    let structs =
+        each(&|n| format!("struct S{n} {{ {} }}\n", (0..11).map(|bit| field(n, bit)).collect::<String>()));
     let (fields, news) = (each(&|n| format!("var s{n} : S{n};")), each(&|n| format!("k.s{n} = new S{n};")));
-    Program::new(main, &format!("{structs} struct Kept {{ {fields} }} def turn(k : borrow Kept) {{ {news} }}"))
+    Program::new(
+        main,
+        &format!("{structs} struct Kept {{ {fields} }} def turn(k : borrow Kept) {{ {news} }}"),
+    )
 }
 
 #[test]
 fn many_layouts_need_no_more_collections_than_few() {
     let [few, many] = [4, 200].map(|count| {
-        let main = format!("def main() {{ let k = new Kept; for _ in 0..{} {{ turn(k); }} }}", 2_000_000 / count);
+        let main =
+            format!("def main() {{ let k = new Kept; for _ in 0..{} {{ turn(k); }} }}", 2_000_000 / count);
         layouts(count, &main).run(&[("LOLCAT_GC_STATS", "1")]).with_status(0)
     });
     let collections = |run| statistic(run, "collections");
@@ -168,13 +173,18 @@ fn many_layouts_need_no_more_collections_than_few() {
 fn a_short_thread_is_charged_for_what_it_used() {
     let main = "def visit() { turn(new Kept); } def main() { for _ in 0..500 { join fork visit(); } }";
     let run = layouts(50, main).run(&[("LOLCAT_GC_STATS", "1")]).with_status(0);
-    assert!(statistic(&run, "collections") < 20 && statistic(&run, "peak heap bytes") < 8 << 20, "{}", run.stderr);
+    assert!(
+        statistic(&run, "collections") < 20 && statistic(&run, "peak heap bytes") < 8 << 20,
+        "{}",
+        run.stderr
+    );
 }
 
 /// Each thread would hold 640 KB, and the heap has room for a dozen such.
 #[test]
 fn a_thread_that_blocks_in_any_way_keeps_no_memory() {
-    for wait in ["sync gate {}", "join fork pass(gate)", "sleep(100_000)", "pause()", "readLine()", "talk()"] {
+    for wait in ["sync gate {}", "join fork pass(gate)", "sleep(100_000)", "pause()", "readLine()", "talk()"]
+    {
         let main = format!(
             "import std.io; extern def pause() : int; extern def _exit(status : int);
              struct Count {{ spec n : int }}
@@ -190,7 +200,12 @@ fn a_thread_that_blocks_in_any_way_keeps_no_memory() {
              }}"
         );
         let program = layouts(20, &main);
-        let mut child = program.command().env("LOLCAT_MAX_HEAP", "8M").stdin(std::process::Stdio::piped()).spawn().unwrap();
+        let mut child = program
+            .command()
+            .env("LOLCAT_MAX_HEAP", "8M")
+            .stdin(std::process::Stdio::piped())
+            .spawn()
+            .unwrap();
         let _unused = (child.stdin.take(), child.stdout.take());
         let run = wait(child);
         assert_eq!(run.status.code(), Some(5), "{wait}: {}", run.stderr);
@@ -202,8 +217,14 @@ fn a_heap_that_fills_slowly_traps_beside_a_thread_that_can_go_on() {
     let text = "def spin() { while true { assert(new [var bool](9 + len(args())) != null); } }
         def main() { fork spin(); var kept : Link = null;
           for i in 0..1 << 40 { for n in 0..8 { let l = new Link(next = kept, n = n); if n == i % 8 { kept = l; } } } }";
-    let run = Program::new(text, CHAIN).run(&[("LOLCAT_MAX_HEAP", "16M"), ("LOLCAT_GC_STATS", "1")]).with_status(101);
-    assert!(run.stderr.starts_with("trap: heap exhausted") && statistic(&run, "collections") < 2000, "{}", run.stderr);
+    let run = Program::new(text, CHAIN)
+        .run(&[("LOLCAT_MAX_HEAP", "16M"), ("LOLCAT_GC_STATS", "1")])
+        .with_status(101);
+    assert!(
+        run.stderr.starts_with("trap: heap exhausted") && statistic(&run, "collections") < 2000,
+        "{}",
+        run.stderr
+    );
 }
 
 /// On one processor, the program would not end in time if each round cost it the busy thread's time slice.

@@ -84,4 +84,3 @@ impl Program {
         finish(self.command().envs(environment.iter().copied()))
     }
 }
-

@@ -43,10 +43,13 @@ fn output_shows_before_a_sleep_and_a_closed_pipe_ends_the_program_quietly() {
 fn output_shows_although_the_program_only_spins() {
     for declaration in ["", "extern def getpid() : int; def c() : int { getpid() }"] {
         let call = if declaration.is_empty() { "" } else { "c();" };
-        let text = format!("{declaration} def main() {{ {call} println(\"a\"); sleep(200); println(\"b\"); while true {{}} }}");
+        let text = format!(
+            "{declaration} def main() {{ {call} println(\"a\"); sleep(200); println(\"b\"); while true {{}} }}"
+        );
         let program = Program::new(&text, "");
         let mut child = program.in_shell("exec timeout 60 \"$@\"").spawn().unwrap();
-        let lines: Vec<_> = BufReader::new(child.stdout.take().unwrap()).lines().take(2).map(Result::unwrap).collect();
+        let lines: Vec<_> =
+            BufReader::new(child.stdout.take().unwrap()).lines().take(2).map(Result::unwrap).collect();
         finish(&mut program.in_shell(&format!("kill {}", child.id())));
         child.wait().unwrap();
         assert_eq!(lines, ["a", "b"]);
@@ -56,7 +59,8 @@ fn output_shows_although_the_program_only_spins() {
 #[test]
 fn a_closed_output_does_not_hide_a_failure() {
     for (end, status) in [("panic(\"no\")", 101), ("exit(3); 0", 3), ("7", 7)] {
-        let text = format!("def main() : int {{ for i in 0..50_000 {{ println(\"{{}}\", i); }} sleep(1); {end} }}");
+        let text =
+            format!("def main() : int {{ for i in 0..50_000 {{ println(\"{{}}\", i); }} sleep(1); {end} }}");
         let program = Program::new(&text, "").build();
         for runner in ["\"$@\"", "./p"] {
             finish(&mut program.in_shell(&format!("exec {runner} >&-"))).with_status(status);

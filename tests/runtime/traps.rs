@@ -110,7 +110,10 @@ fn an_overflow_inside_malloc_is_reported() {
     let line = "cc -shared -fPIC squeeze.c -o squeeze.so && \"$1\" build p.lolcat --linker 'cc -Wl,--no-as-needed ./squeeze.so' && \
                 ulimit -v 300000 && { MALLOC_ARENA_MAX=1 ./p 2>errors; echo \" $?\"; tail -n 2 errors; }";
     let said = finish(&mut program.in_shell(line)).with_status(0).stdout;
-    assert!(said.starts_with("before 101\n") && said.ends_with("trap: stack overflow\n  at p.lolcat:3:1\n"), "{said}");
+    assert!(
+        said.starts_with("before 101\n") && said.ends_with("trap: stack overflow\n  at p.lolcat:3:1\n"),
+        "{said}"
+    );
 }
 
 #[test]

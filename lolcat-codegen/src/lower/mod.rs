@@ -18,7 +18,7 @@ use crate::layout::{Layouts, Word};
 use crate::plan::Plan;
 use crate::tables::Sites;
 use cranelift_codegen::ir::types::I64;
-use cranelift_codegen::ir::{self, InstBuilder, TrapCode, Value};
+use cranelift_codegen::ir::{self, InstBuilder, SourceLoc, TrapCode, Value};
 use cranelift_entity::SecondaryMap;
 use cranelift_frontend::Variable;
 use edges::{Edges, Odds};
@@ -58,7 +58,7 @@ struct Lowering<'a, 'f, 'p> {
     /// The locals with references that outlive the instruction being lowered, if it has a safepoint.
     live: Vec<Local>,
     spills: Spills,
-    /// This call or turn of a loop has polled, or allocates: that polls whenever a block of memory runs out.
+    /// This call or turn of a loop has polled. An allocation is no poll, as its fast path makes none.
     has_polled: bool,
     /// The element that the current step reaches is known to exist.
     is_in_range: bool,
@@ -113,6 +113,8 @@ impl<'p> Lowering<'_, '_, 'p> {
     fn parameters(&mut self) {
         let function = &self.plan.program.functions[self.id];
         let shape = self.layouts.shape(&function.signature);
+        // Cranelift keeps each location as a distance from the first, and takes -1 for none.
+        self.e.builder.func.params.ensure_base_srcloc(SourceLoc::new(0));
         self.locate(function.span, None);
         let registers = self.e.begin(shape.signature());
         let values = self.e.receive(&shape.params, &registers);
@@ -136,11 +138,6 @@ impl<'p> Lowering<'_, '_, 'p> {
     fn block(&mut self, id: BlockId) {
         let block = &self.body.blocks[id];
         self.begin_block(id);
-        self.spills.forget();
-        self.has_polled |= block
-            .insts
-            .iter()
-            .any(|inst| matches!(&inst.kind, InstKind::Assign { value: Rvalue::New(_), .. }));
         let steps = block.insts.iter().zip(self.liveness.across(block, may_reach_safepoint));
         for (position, (inst, live)) in steps.enumerate() {
             self.is_in_range = self.body.in_range.contains(&(id, position));

@@ -4,6 +4,7 @@ use super::Padded;
 use super::protocol::cycles_between;
 use super::space::{CHUNK_BLOCKS, Space};
 use crate::abi::GRANULE_SHIFT;
+use crate::os;
 use std::io;
 use std::ops::Range;
 use std::sync::atomic::Ordering::{AcqRel, Acquire, Relaxed, Release};
@@ -160,6 +161,19 @@ impl Blocks {
         let offset = Some(reference.wrapping_sub(start)).filter(|&offset| offset < end - start)?;
         // SAFETY: no constant is among the heap's addresses, so this was a block's, whose marks stay mapped.
         Some(unsafe { &*((self.space.marks + (offset >> GRANULE_SHIFT)) as *const AtomicU8) })
+    }
+
+    /// Starts to fetch the mark of what a reference points to, and tells whether it has one.
+    #[inline]
+    pub(super) fn prefetch_mark(&self, reference: usize) -> bool {
+        let Range { start, end } = self.space.addresses;
+        let offset = reference.wrapping_sub(start);
+        let is_object = offset < end - start;
+        // An address that is not mapped would cost a walk of the page tables.
+        os::prefetch(
+            self.space.marks + (std::hint::select_unpredictable(is_object, offset, 0) >> GRANULE_SHIFT),
+        );
+        is_object
     }
 
     /// The marks of a block that has been claimed.

@@ -1,5 +1,6 @@
 //! Classes of objects. A block holds one class, which tells the collector all that a header would.
 
+use super::Padded;
 use super::blocks::{BLOCK_BYTES, Blocks, State, Use};
 use crate::abi::{ELEMENTS_OFFSET, MAX_LENGTH};
 use crate::image::{Layout, Tables};
@@ -40,23 +41,29 @@ pub(super) struct Class {
     /// Of the object, or of each element.
     pub layout: Layout,
     pub is_array: bool,
+    /// The bytes of a block that slots fill.
+    pub usable_bytes: usize,
+    /// The offset of the last reference in the layout, or zero.
+    pub last_reference: usize,
     /// A [`List`].
-    available: AtomicU64,
+    available: Padded<AtomicU64>,
 }
 
 impl Class {
     fn new(slot_bytes: usize, layout: &Layout, is_array: bool) -> Class {
         let slot_bytes = if slot_bytes > BLOCK_BYTES / 2 { LARGE } else { slot_bytes };
-        Class { slot_bytes, layout: layout.clone(), is_array, available: AtomicU64::new(0) }
+        Class {
+            slot_bytes,
+            usable_bytes: BLOCK_BYTES - BLOCK_BYTES % slot_bytes,
+            last_reference: layout.references.iter().max().map_or(0, |&offset| offset as usize),
+            layout: layout.clone(),
+            is_array,
+            available: Padded::default(),
+        }
     }
 
     pub fn is_large(&self) -> bool {
         self.slot_bytes == LARGE
-    }
-
-    /// The bytes of a block that slots fill.
-    pub fn usable_bytes(&self) -> usize {
-        BLOCK_BYTES - BLOCK_BYTES % self.slot_bytes
     }
 
     /// How many elements an array has. A struct counts as one.

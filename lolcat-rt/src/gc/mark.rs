@@ -1,22 +1,12 @@
-//! Marking: a thread's part in the protocol, and the tracing of grey objects.
+//! Marking: a thread's part in the protocol.
 
-use super::blocks::BLOCK_BYTES;
-use super::classes::Class;
-use super::packets::{Grey, Packet};
 use super::protocol::{Participant, Phase, Protocol, Round, StillBlocked};
 use super::runs::Rest;
-use super::{Heap, colour, verify};
-use crate::abi::MARK_BIT;
+use super::{colour, verify};
+use crate::frames;
 use crate::mutator::Mutator;
 use crate::seat::Seat;
-use crate::{frames, os};
 use std::sync::atomic::Ordering::{Relaxed, Release};
-
-/// A long array is traced this much at a time, so that slices stay short and packets few.
-const ARRAY_STEP_BYTES: usize = 1024;
-
-/// So many grey objects are fetched side by side, so that their cache misses overlap.
-const BATCH: usize = 16;
 
 /// About what scanning one frame costs, in bytes traced.
 const FRAME_COST: usize = 32;
@@ -115,134 +105,5 @@ impl Mutator {
     fn shade_stack(&mut self, seat: &Seat, trusted: impl Fn() -> bool) {
         let frames = frames::for_each_root(self.runtime, seat, trusted, |root| self.shade(root));
         self.heap().pace.note_scanned(frames * FRAME_COST);
-    }
-
-    /// Traces about `quota` bytes, and gives how many. Fewer means that no grey object was to be had.
-    pub(super) fn trace(&mut self, quota: usize) -> usize {
-        debug_assert_eq!(self.view.phase(), Phase::Mark, "nothing turns black until all barriers are on");
-        let (heap, colour) = (self.heap(), colour(self.view.cycle()));
-        self.give_up_packet();
-        let mut work = 0;
-        while work < quota
-            && let Some(mut packet) = heap.packets.take_grey()
-        {
-            work += heap.trace_packet(&mut packet, quota - work, colour);
-            heap.put_packet(packet);
-        }
-        work
-    }
-}
-
-impl Heap {
-    fn open_packet(&self) -> Option<Packet> {
-        self.protocol.open_packet().then(|| self.packets.take_empty())
-    }
-
-    fn put_packet(&self, packet: Packet) {
-        let finished = packet.is_empty();
-        self.packets.put(packet);
-        if finished {
-            self.protocol.close_packet();
-        }
-    }
-
-    #[inline]
-    fn shade(&self, packet: &mut Packet, object: usize, colour: u8) {
-        // Relaxed: two threads may both find it white, and then both trace it. Closing the packet
-        // publishes the mark.
-        if let Some(mark) = self.blocks.mark(object)
-            && mark.load(Relaxed) != colour
-        {
-            mark.store(colour, Relaxed);
-            self.push(packet, Grey { object, from: 0 });
-        }
-    }
-
-    #[inline]
-    fn push(&self, packet: &mut Packet, grey: Grey) {
-        if packet.is_full() {
-            self.share_half(packet);
-        }
-        packet.push(grey);
-    }
-
-    #[cold]
-    fn share_half(&self, packet: &mut Packet) {
-        let mut newer = self.open_packet().expect("marking goes on while a packet is open");
-        packet.split_into(&mut newer);
-        self.packets.put(std::mem::replace(packet, newer));
-    }
-
-    /// Traces until the packet is empty or the quota is met, and gives the cost.
-    fn trace_packet(&self, packet: &mut Packet, quota: usize, colour: u8) -> usize {
-        let (mut work, mut live) = (0, 0);
-        let mut last: Option<(usize, &Class)> = None;
-        let mut batch = [Grey::default(); BATCH];
-        while work < quota
-            && let Some(grey) = packet.pop()
-        {
-            // Neighbours in a structure are often neighbours in memory. Then one is as good as fetched, and
-            // has the class of the last, which takes a chain of loads to find.
-            if let Some((block, class)) = last
-                && block == self.blocks.index(grey.object)
-            {
-                work += self.scan(packet, grey, class, colour, &mut live);
-                continue;
-            }
-            batch[0] = grey;
-            let count = 1 + packet.pop_into(&mut batch[1..]);
-            batch[..count].iter().for_each(|grey| os::prefetch(grey.object));
-            // The newest comes last, so that the search goes on from it.
-            for &grey in batch[..count].iter().rev() {
-                let block = self.blocks.index(grey.object);
-                let class = self.classes.get(self.blocks.get(block).state().class);
-                last = Some((block, class));
-                work += self.scan(packet, grey, class, colour, &mut live);
-            }
-        }
-        self.pace.note_traced(live);
-        work
-    }
-
-    /// Shades what an object, or a stretch of an array, points to. Gives the cost, and counts the
-    /// object as `live`.
-    #[inline(always)]
-    fn scan(
-        &self,
-        packet: &mut Packet,
-        Grey { object, from }: Grey,
-        class: &Class,
-        colour: u8,
-        live: &mut usize,
-    ) -> usize {
-        if self.stress {
-            verify::allocated(self, object);
-        }
-        let mut cost = class.slot_bytes.min(ARRAY_STEP_BYTES);
-        if !class.layout.references.is_empty() {
-            // SAFETY: only references are shaded, and this is the class of the object's block.
-            let length = unsafe { class.length(object) };
-            let mut to = length;
-            if length > 1 {
-                to = length.min(from + ARRAY_STEP_BYTES.div_ceil(class.layout.bytes as usize));
-                // Each element may lead to a cache miss, as a small object does.
-                cost *= 2;
-            }
-            if to < length {
-                self.push(packet, Grey { object, from: to });
-            }
-            // SAFETY: as above, and the range is within the length.
-            unsafe {
-                class.for_each_reference(object, from..to, |word| {
-                    self.shade(packet, word & !MARK_BIT, colour)
-                });
-            }
-        }
-        let bytes = match class.is_large() {
-            false => class.slot_bytes,
-            true => self.blocks.containing(object).extent() * BLOCK_BYTES,
-        };
-        *live += if from == 0 { bytes } else { 0 };
-        cost
     }
 }

@@ -20,6 +20,7 @@ mod slice;
 mod space;
 mod stats;
 mod sweep;
+mod trace;
 mod verify;
 
 #[cfg(test)]

@@ -86,10 +86,17 @@ impl Progress {
     }
 }
 
+/// How far ahead of its runs a thread fetches memory, if it has to do that itself. A processor follows only so
+/// many streams, and cannot tell where the next hole between survivors is.
+pub(super) fn fetching_distance(budget: usize, held_blocks: usize) -> Option<usize> {
+    (budget > GENEROUS_BUDGET && held_blocks > 8).then_some(512)
+}
+
 /// The longest run that a thread is given. A black one costs a mark for each slot, used or not. Under stress
 /// it is short, so that a program runs between all the steps of a cycle.
-pub(super) fn longest_run(phase: Phase, budget: usize, stress: bool) -> usize {
+pub(super) fn longest_run(phase: Phase, budget: usize, held_blocks: usize, stress: bool) -> usize {
     let longest = if phase == Phase::Mark { BLOCK_BYTES / 8 } else { BLOCK_BYTES };
+    let longest = fetching_distance(budget, held_blocks).unwrap_or(longest);
     if stress { (budget / 8).clamp(1, longest) } else { longest }
 }
 

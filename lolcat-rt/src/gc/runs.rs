@@ -9,6 +9,7 @@ use super::protocol::Phase;
 use super::{Heap, colour, policy};
 use crate::abi::{GRANULE_SHIFT, Run};
 use crate::mutator::Mutator;
+use crate::os;
 use std::ops::Range;
 use std::sync::atomic::Ordering::Relaxed;
 
@@ -41,16 +42,22 @@ impl Mutator {
         if !std::mem::replace(self.run(class), run).is_listed {
             self.allocator.held_classes.push(class);
         }
+        let (heap, held) = (self.heap(), self.allocator.held_classes.len());
+        policy::fetching_distance(heap.pace.budget(), held)
+            .inspect(|distance| heap.fetch(start..start + distance));
     }
 
     /// Moves on to the next free slots of the block in hand, if there are any. The last run has ended.
     pub(super) fn next_run(&mut self, class_number: u32) -> bool {
-        let (heap, view) = (self.heap(), self.view);
+        let (heap, view, held) = (self.heap(), self.view, self.allocator.held_classes.len());
         let (class, run) = (heap.classes.get(class_number), self.run(class_number));
         let Some(index) = run.held_block() else { return false };
-        let block = heap.blocks.address(index);
-        let longest = policy::longest_run(view.phase(), heap.pace.budget(), heap.stress);
+        let (block, budget) = (heap.blocks.address(index), heap.pace.budget());
+        let longest = policy::longest_run(view.phase(), budget, held, heap.stress);
         let Some(free) = heap.free_slots(index, run.limit - block, longest, class) else { return false };
+        if let Some(distance) = policy::fetching_distance(budget, held) {
+            heap.fetch((run.limit + distance).max(block + free.start)..block + free.end + distance);
+        }
         (run.cursor, run.limit, run.charged) = (block + free.start, block + free.end, free.start as u16);
         if view.phase() == Phase::Mark {
             heap.paint(index, free, class, colour(view.cycle()));
@@ -86,7 +93,7 @@ impl Mutator {
         let reached = usize::from(run.charged);
         *run = Run { is_listed: true, ..Run::default() };
         let (block, class) = (heap.blocks.get(index), heap.classes.get(class_number));
-        if rest == Rest::HandedBack && reached < class.usable_bytes() {
+        if rest == Rest::HandedBack && reached < class.usable_bytes {
             class.offer(&heap.blocks, index, reached, block.state());
         } else {
             block.set(State { usage: Use::Retired, ..block.state() });
@@ -124,6 +131,14 @@ impl Mutator {
 }
 
 impl Heap {
+    /// Starts to fetch about this much memory, and its marks.
+    fn fetch(&self, addresses: Range<usize>) {
+        const LINE_BYTES: usize = 64;
+        let lines = addresses.start.div_ceil(LINE_BYTES)..addresses.end.div_ceil(LINE_BYTES);
+        lines.take(16).for_each(|line| os::prefetch(line * LINE_BYTES));
+        self.blocks.prefetch_mark(addresses.end);
+    }
+
     /// Sets the marks of the slots at these offsets, in a block that the caller holds.
     pub(super) fn paint(&self, index: usize, offsets: Range<usize>, class: &Class, colour: u8) {
         let marks = self.blocks.marks_of(index);
@@ -139,7 +154,7 @@ impl Heap {
     fn free_slots(&self, index: usize, from: usize, longest: usize, class: &Class) -> Option<Range<usize>> {
         // Relaxed: taking the block acquired its marks, and others only ever change one colour to another.
         let (marks, words) = (self.blocks.marks_of(index), self.blocks.mark_words(index));
-        let mut offsets = (from..class.usable_bytes()).step_by(class.slot_bytes);
+        let mut offsets = (from..class.usable_bytes).step_by(class.slot_bytes);
         let start = offsets.find(|offset| marks[offset >> GRANULE_SHIFT].load(Relaxed) == 0)?;
         let (granule, end) = (start >> GRANULE_SHIFT, BLOCK_BYTES.min(start + longest));
         let searched = granule / 8..(end + class.slot_bytes).div_ceil(8 << GRANULE_SHIFT).min(words.len());
@@ -149,6 +164,6 @@ impl Heap {
             (colours != 0).then(|| at * 8 + colours.trailing_zeros() as usize / 8)
         });
         let end = next_marked.map_or(end, |granule| end.min(granule << GRANULE_SHIFT));
-        Some(start..end.next_multiple_of(class.slot_bytes).min(class.usable_bytes()))
+        Some(start..end.next_multiple_of(class.slot_bytes).min(class.usable_bytes))
     }
 }

@@ -11,22 +11,28 @@ use crate::ladder::{Ladder, Zeroed};
 use crate::os::{limits, memory, places};
 use std::io;
 use std::ops::Range;
-use std::sync::atomic::Ordering::Relaxed;
-use std::sync::atomic::{AtomicBool, AtomicU64, AtomicUsize};
+use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
+use std::sync::atomic::{AtomicU8, AtomicU64, AtomicUsize};
 
 /// The blocks that one word of a bitmap stands for.
 pub(super) const CHUNK_BLOCKS: usize = WORD_BITS;
 pub(super) const CHUNK_BYTES: usize = CHUNK_BLOCKS * BLOCK_BYTES;
 const CHUNK_MARKS: usize = CHUNK_BYTES >> GRANULE_SHIFT;
 
-/// Only whoever has taken a block, or the chunk, changes what is said of it here. Taking it acquires that,
-/// so all access is Relaxed.
+/// Marks are mapped for a *group* of chunks at a time, so that they can have huge pages too.
+const GROUP_CHUNKS: usize = CHUNK_BYTES / CHUNK_MARKS;
+const UNMAPPED: u8 = 0;
+const MAPPING: u8 = 1;
+const MAPPED: u8 = 2;
+
 pub(super) struct Chunk {
     pub blocks: [Block; CHUNK_BLOCKS],
-    /// The blocks that have been written since the system last zeroed them.
+    /// The blocks that have been written since the system last zeroed them. Only whoever has taken a block
+    /// changes its bit, and taking it acquires that, so all access is Relaxed.
     written: AtomicU64,
-    /// Marks stay mapped, so that any address that was ever an object's has one.
-    has_marks: AtomicBool,
+    /// In the first chunk of a group, how far the group's marks are. They stay mapped, so that any address that
+    /// was ever an object's has one.
+    marks: AtomicU8,
 }
 
 // SAFETY: it holds only atomic numbers.
@@ -57,7 +63,7 @@ impl Space {
         let wanted = (3 * capacity.div_ceil(CHUNK_BYTES)).max(512) * (CHUNK_BYTES + CHUNK_MARKS);
         let huge_chunks = memory::huge_page_bytes().div_ceil(CHUNK_BYTES);
         let place = places::unused_addresses(wanted, huge_chunks * CHUNK_BYTES, landmarks);
-        let count = place.len() / (CHUNK_BYTES + CHUNK_MARKS);
+        let count = place.len() / (CHUNK_BYTES + CHUNK_MARKS) / GROUP_CHUNKS * GROUP_CHUNKS;
         let marks = place.start + count * CHUNK_BYTES;
         let space = Space {
             addresses: place.start..marks,
@@ -124,6 +130,10 @@ impl Space {
                     self.vacant_chunks.add_all(first + 1..chunks.end);
                     (from, stride) = (first + stride, stride * 2);
                 }
+                Err(error) if error.kind() == io::ErrorKind::ResourceBusy => {
+                    self.vacant_chunks.add_all(chunks);
+                    from = (first + 1).next_multiple_of(GROUP_CHUNKS);
+                }
                 Err(error) => {
                     self.vacant_chunks.add_all(chunks);
                     return Err(error);
@@ -135,19 +145,32 @@ impl Space {
     fn map(&self, chunks: Range<usize>) -> io::Result<()> {
         let addresses = self.bytes_of(chunks.start * CHUNK_BLOCKS..chunks.end * CHUNK_BLOCKS);
         memory::map_at(addresses.clone())?;
-        let map_marks = |index: usize| {
-            let chunk = self.chunks.make(index)?;
-            if !chunk.has_marks.load(Relaxed) {
-                memory::map_at(self.marks_of(index * CHUNK_BLOCKS..(index + 1) * CHUNK_BLOCKS))?;
-                chunk.has_marks.store(true, Relaxed);
-            }
-            Ok(())
-        };
-        limits::check_slack()
-            .and_then(|()| chunks.clone().try_for_each(map_marks))
+        let make_tables =
+            |index: usize| self.chunks.make(index).and_then(|_| self.map_marks(index / GROUP_CHUNKS));
+        (chunks.clone().try_for_each(make_tables))
+            .and_then(|()| limits::check_slack())
             .inspect(|()| memory::advise_huge_pages(addresses.clone(), chunks.end > self.first_huge_chunk))
             // SAFETY: the mapping is new, and no block of it has been handed out.
             .inspect_err(|_| unsafe { memory::unmap(addresses) })
+    }
+
+    /// Fails with [`io::ErrorKind::ResourceBusy`] if another thread is at it.
+    fn map_marks(&self, group: usize) -> io::Result<()> {
+        let (first, blocks) = (group * GROUP_CHUNKS, GROUP_CHUNKS * CHUNK_BLOCKS);
+        let state = &self.chunks.make(first)?.marks;
+        // Acquire and Release: the mapping comes before its use.
+        match state.compare_exchange(UNMAPPED, MAPPING, Acquire, Acquire) {
+            Ok(_) => {}
+            Err(MAPPED) => return Ok(()),
+            Err(_) => return Err(io::ErrorKind::ResourceBusy.into()),
+        }
+        let marks = self.marks_of(group * blocks..(group + 1) * blocks);
+        let mapped = memory::map_at(marks.clone());
+        if mapped.is_ok() {
+            memory::advise_huge_pages(marks, group >= self.first_huge_chunk);
+        }
+        state.store(if mapped.is_ok() { MAPPED } else { UNMAPPED }, Release);
+        mapped
     }
 
     fn bytes_of(&self, blocks: Range<usize>) -> Range<usize> {

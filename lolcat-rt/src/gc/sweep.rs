@@ -66,7 +66,7 @@ impl Heap {
         }
         let swept = State { usage: Use::Retired, class: class_number, stamp: cycle };
         let (claimed, capacity) = (self.blocks.claimed_bytes(), self.blocks.capacity());
-        if class.usable_bytes() - live_bytes
+        if class.usable_bytes - live_bytes
             >= policy::worthwhile_room(claimed, capacity, self.line.promised() > 0)
         {
             class.offer(&self.blocks, index, 0, swept);
@@ -75,35 +75,30 @@ impl Heap {
         }
     }
 
-    /// Gives the number of live objects. Barriers of the next cycle may already be giving them its colour.
+    /// Gives the number of live objects.
+    ///
+    /// Barriers of the next cycle may already be giving them its colour, and writing a whole word may undo that.
+    /// It does no harm: no thread traces or allocates black until this one has heard of that cycle, so whatever
+    /// can be reached then is found from the roots.
     fn clear_dead_marks(&self, index: usize, cycle: u32) -> usize {
-        let [this, next] = [cycle, cycle + 1].map(|cycle| u64::from_ne_bytes([colour(cycle); 8]));
-        let marks = self.blocks.marks_of(index);
+        let (this, next) = (colour(cycle), colour(cycle + 1));
         let mut live_count = 0;
-        for (word, bytes) in self.blocks.mark_words(index).iter().zip(marks.chunks_exact(8)) {
-            // Relaxed: ending the last round acquired every mark, and nobody else writes those of the dead.
-            let colours = word.load(Relaxed);
-            if colours == 0 {
+        for line in self.blocks.mark_words(index).as_chunks::<8>().0 {
+            // Relaxed: ending the last round acquired every mark.
+            let words = line.each_ref().map(|word| word.load(Relaxed));
+            if words.iter().fold(0, |any, word| any | word) == 0 {
                 continue;
             }
-            let live = zero_bytes(colours ^ this) | zero_bytes(colours ^ next);
-            live_count += ((live >> 7).wrapping_mul(u64::from_ne_bytes([1; 8])) >> 56) as usize;
-            if live == 0 {
-                word.store(0, Relaxed);
-                continue;
+            // With no branch, this is compiled to vector code.
+            let (mut marks, mut live) = (words.map(u64::to_ne_bytes), 0);
+            for mark in marks.as_flattened_mut() {
+                let is_live = u8::from(*mark == this) | u8::from(*mark == next);
+                *mark &= is_live.wrapping_neg();
+                live += is_live;
             }
-            let mut dead = zero_bytes(0) & !live & !zero_bytes(colours);
-            while dead != 0 {
-                bytes[dead.trailing_zeros() as usize / 8].store(0, Relaxed);
-                dead &= dead - 1;
-            }
+            line.iter().zip(marks).for_each(|(word, marks)| word.store(u64::from_ne_bytes(marks), Relaxed));
+            live_count += usize::from(live);
         }
         live_count
     }
-}
-
-/// The top bit of each byte that is zero.
-fn zero_bytes(word: u64) -> u64 {
-    const LOW: u64 = u64::from_ne_bytes([0x7f; 8]);
-    !(((word & LOW) + LOW) | word | LOW)
 }

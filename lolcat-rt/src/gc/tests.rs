@@ -169,7 +169,8 @@ fn stress_catches_a_reference_to_what_was_freed() {
 fn cost_of_a_cycle(thread: &mut Mutator) -> (usize, usize) {
     (0..3).for_each(|_| thread.collect_fully());
     let space = &thread.heap().blocks.space;
-    let chunks = std::iter::successors(space.next_mapped_chunk(0), |&chunk| space.next_mapped_chunk(chunk + 1));
+    let chunks =
+        std::iter::successors(space.next_mapped_chunk(0), |&chunk| space.next_mapped_chunk(chunk + 1));
     (thread.seats_from(0).count(), chunks.count())
 }
 

@@ -47,7 +47,7 @@ pub(super) fn swept_block(heap: &Heap, blocks: Range<usize>, class: &Class, roun
     if heap.blocks.mark_words(index).iter().all(|word| word.load(Relaxed) == 0) {
         return poison(start, blocks.len().min(64) * BLOCK_BYTES);
     }
-    for slot in (start..start + class.usable_bytes()).step_by(class.slot_bytes) {
+    for slot in (start..start + class.usable_bytes).step_by(class.slot_bytes) {
         if heap.blocks.mark(slot).is_some_and(|mark| mark.load(Relaxed) == 0) {
             poison(slot, class.slot_bytes);
         } else if !class.layout.references.is_empty() {

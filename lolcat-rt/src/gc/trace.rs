@@ -1,0 +1,200 @@
+//! Tracing grey objects.
+//!
+//! In a large heap each object and each mark is a cache miss. So objects are taken in batches: first all of them
+//! are fetched, then all the marks of what they point to, and the misses of each step overlap.
+
+use super::blocks::BLOCK_BYTES;
+use super::classes::Class;
+use super::packets::{Grey, Packet};
+use super::protocol::{Participant, Phase};
+use super::{Heap, colour, verify};
+use crate::abi::MARK_BIT;
+use crate::mutator::Mutator;
+use crate::os;
+use std::sync::atomic::Ordering::Relaxed;
+
+/// A long array is traced this much at a time, so that slices stay short and packets few.
+const ARRAY_STEP_BYTES: usize = 1024;
+
+/// The most objects in a batch, and the most references that wait for their marks.
+const BATCH: usize = 32;
+const MOST_FOUND: usize = 128;
+
+impl Mutator {
+    /// Traces about `quota` bytes, and gives how many. Fewer means that no grey object was to be had.
+    pub(super) fn trace(&mut self, quota: usize) -> usize {
+        debug_assert_eq!(self.view.phase(), Phase::Mark, "nothing turns black until all barriers are on");
+        let (heap, colour) = (self.heap(), colour(self.view.cycle()));
+        self.give_up_packet();
+        let mut work = 0;
+        while work < quota
+            && let Some(mut packet) = heap.packets.take_grey()
+        {
+            let mut tracer = Tracer { heap, packet: &mut packet, colour, work, live: 0 };
+            tracer.run(quota);
+            work = tracer.work;
+            heap.pace.note_traced(tracer.live);
+            heap.put_packet(packet);
+        }
+        work
+    }
+}
+
+impl Heap {
+    pub(super) fn open_packet(&self) -> Option<Packet> {
+        self.protocol.open_packet().then(|| self.packets.take_empty())
+    }
+
+    pub(super) fn put_packet(&self, packet: Packet) {
+        let finished = packet.is_empty();
+        self.packets.put(packet);
+        if finished {
+            self.protocol.close_packet();
+        }
+    }
+
+    #[inline]
+    pub(super) fn shade(&self, packet: &mut Packet, object: usize, colour: u8) {
+        if self.set_mark(object, colour) {
+            self.push(packet, Grey { object, from: 0 });
+        }
+    }
+
+    /// Tells whether the object was white. The caller has a packet open.
+    #[inline]
+    fn set_mark(&self, object: usize, colour: u8) -> bool {
+        // Relaxed: two threads may both find it white, and then both trace it. Closing the packet
+        // publishes the mark.
+        let white = self.blocks.mark(object).filter(|mark| mark.load(Relaxed) != colour);
+        white.inspect(|mark| mark.store(colour, Relaxed)).is_some()
+    }
+
+    #[inline]
+    fn push(&self, packet: &mut Packet, grey: Grey) {
+        if packet.is_full() {
+            self.share_half(packet);
+        }
+        packet.push(grey);
+    }
+
+    #[cold]
+    fn share_half(&self, packet: &mut Packet) {
+        let mut newer = self.open_packet().expect("marking goes on while a packet is open");
+        packet.split_into(&mut newer);
+        self.packets.put(std::mem::replace(packet, newer));
+    }
+
+    #[inline]
+    fn class_of(&self, object: usize) -> &Class {
+        self.classes.get(self.blocks.containing(object).state().class)
+    }
+}
+
+struct Tracer<'a> {
+    heap: &'a Heap,
+    packet: &'a mut Packet,
+    colour: u8,
+    /// The cost so far, and the size of the objects, in bytes.
+    work: usize,
+    live: usize,
+}
+
+impl<'a> Tracer<'a> {
+    /// Traces until the packet is empty or the quota is met.
+    fn run(&mut self, quota: usize) {
+        let (heap, colour) = (self.heap, self.colour);
+        let mut last: Option<(usize, &Class)> = None;
+        let (mut batch, mut found) = ([Grey::default(); BATCH], [0; MOST_FOUND]);
+        while self.work < quota
+            && let Some(grey) = self.packet.pop()
+        {
+            // Neighbours in a structure are often neighbours in memory. Then one is as good as fetched, and
+            // has the class of the last, which takes a chain of loads to find.
+            let block = heap.blocks.index(grey.object);
+            let class = match last {
+                Some((last, class)) if last == block => class,
+                _ if self.packet.is_empty() => last.insert((block, heap.class_of(grey.object))).1,
+                _ => {
+                    batch[0] = grey;
+                    let count = 1 + self.packet.pop_into(&mut batch[1..]);
+                    last = Some((block, self.scan_batch(&batch[..count], &mut found)));
+                    continue;
+                }
+            };
+            self.scan(grey, class, |this, reference| heap.shade(this.packet, reference, colour));
+        }
+    }
+
+    /// The newest is first. It is scanned last, so that the search goes on from it. Gives its class.
+    #[inline(never)]
+    fn scan_batch(&mut self, batch: &[Grey], found: &mut [usize; MOST_FOUND]) -> &'a Class {
+        let heap = self.heap;
+        batch.iter().for_each(|grey| os::prefetch(grey.object));
+        let mut count = 0;
+        for &grey in batch.iter().rev() {
+            self.scan(grey, heap.class_of(grey.object), |this, reference| {
+                // Whether a field is null is anyone's guess, so there is no branch on it.
+                found[count] = reference;
+                count += usize::from(heap.blocks.prefetch_mark(reference));
+                if count == MOST_FOUND {
+                    this.shade_all(&found[..std::mem::take(&mut count)]);
+                }
+            });
+        }
+        self.shade_all(&found[..count]);
+        heap.class_of(batch[0].object)
+    }
+
+    /// An object with no references, such as a string, turns black here and is never fetched.
+    fn shade_all(&mut self, objects: &[usize]) {
+        let heap = self.heap;
+        for &object in objects {
+            if !heap.set_mark(object, self.colour) {
+                continue;
+            }
+            let class = heap.class_of(object);
+            if class.layout.references.is_empty() {
+                self.count(Grey { object, from: 0 }, class);
+            } else {
+                os::prefetch(object);
+                os::prefetch(object + class.last_reference);
+                heap.push(self.packet, Grey { object, from: 0 });
+            }
+        }
+    }
+
+    /// Visits what an object, or a stretch of an array, points to.
+    #[inline(always)]
+    fn scan(&mut self, grey: Grey, class: &Class, mut visit: impl FnMut(&mut Self, usize)) {
+        let Grey { object, from } = grey;
+        self.count(grey, class);
+        if class.layout.references.is_empty() {
+            return;
+        }
+        // SAFETY: only references are shaded, and this is the class of the object's block.
+        let length = unsafe { class.length(object) };
+        let mut to = length;
+        if length > 1 {
+            to = length.min(from + ARRAY_STEP_BYTES.div_ceil(class.layout.bytes as usize));
+            // Each element may lead to a cache miss, as a small object does.
+            self.work += class.slot_bytes.min(ARRAY_STEP_BYTES);
+        }
+        if to < length {
+            self.heap.push(self.packet, Grey { object, from: to });
+        }
+        // SAFETY: as above, and the range is within the length.
+        unsafe { class.for_each_reference(object, from..to, |word| visit(self, word & !MARK_BIT)) };
+    }
+
+    #[inline(always)]
+    fn count(&mut self, Grey { object, from }: Grey, class: &Class) {
+        if self.heap.stress {
+            verify::allocated(self.heap, object);
+        }
+        self.work += class.slot_bytes.min(ARRAY_STEP_BYTES);
+        if from == 0 {
+            let blocks = || self.heap.blocks.containing(object).extent() * BLOCK_BYTES;
+            self.live += if class.is_large() { blocks() } else { class.slot_bytes };
+        }
+    }
+}
