@@ -25,7 +25,7 @@ mod workspace;
 use crate::failure::{Failure, Outcome};
 use crate::output;
 use diagnostics::Publisher;
-use lolcat_front::STACK_BYTES;
+
 use lolcat_rt::files::Stream;
 use serde_json::{Value, json};
 use std::io::BufReader;

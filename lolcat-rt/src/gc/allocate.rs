@@ -5,6 +5,7 @@ use super::policy::Famine;
 use super::protocol::Phase;
 use super::runs::Rest;
 use super::{Heap, colour, verify};
+use crate::abi::{BYTE_ELEMENTS, ELEMENTS_OFFSET};
 use crate::mutator::Mutator;
 use std::sync::atomic::Ordering::Relaxed;
 use std::time::Duration;
@@ -61,17 +62,33 @@ impl Mutator {
 
     /// A zeroed array of this element layout. This is a safepoint.
     pub fn allocate_array(&mut self, elements: u32, length: usize) -> usize {
+        // SAFETY: the elements are this thread's, and that long.
+        self.allocate_elements(elements, length, |start, bytes| unsafe { start.write_bytes(0, bytes) })
+    }
+
+    /// A string whose bytes are whatever was there. This is a safepoint.
+    #[inline]
+    pub fn allocate_string(&mut self, length: usize) -> usize {
+        self.allocate_elements(BYTE_ELEMENTS, length, |_, _| {})
+    }
+
+    /// An array whose elements are zero already, or else are passed to `clean` with their size.
+    #[inline]
+    fn allocate_elements(
+        &mut self,
+        elements: u32,
+        length: usize,
+        clean: impl FnOnce(*mut u8, usize),
+    ) -> usize {
         let heap = self.heap();
-        let Some((class_number, bytes)) = heap.classes.of_array(elements, length) else {
+        let Some((class, bytes)) = heap.classes.of_array(elements, length) else {
             self.exhausted(usize::MAX)
         };
-        let class = heap.classes.get(class_number);
-        let array = if class.is_large() {
-            self.allocate_large(class_number, bytes)
+        let array = if heap.classes.get(class).is_large() {
+            self.allocate_large(class, bytes)
         } else {
-            let array = self.allocate_slot(class_number);
-            // SAFETY: the slot is this thread's, and at least that long.
-            unsafe { (array as *mut u8).write_bytes(0, bytes) };
+            let array = self.allocate_slot(class);
+            clean((array + ELEMENTS_OFFSET as usize) as *mut u8, bytes - ELEMENTS_OFFSET as usize);
             array
         };
         // SAFETY: nobody else knows of the array yet.
@@ -80,6 +97,7 @@ impl Mutator {
     }
 
     /// What generated code does inline.
+    #[inline]
     pub(super) fn allocate_slot(&mut self, class: u32) -> usize {
         let slot_bytes = self.heap().classes.get(class).slot_bytes;
         if self.run(class).cursor >= self.run(class).limit {
@@ -102,6 +120,7 @@ impl Mutator {
         })
     }
 
+    #[inline(never)]
     fn allocate_large(&mut self, class: u32, bytes: usize) -> usize {
         let heap = self.heap();
         if bytes > heap.blocks.capacity() {

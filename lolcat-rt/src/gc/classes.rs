@@ -1,6 +1,5 @@
 //! Classes of objects. A block holds one class, which tells the collector all that a header would.
 
-use super::Padded;
 use super::blocks::{BLOCK_BYTES, Blocks, State, Use};
 use crate::abi::{ELEMENTS_OFFSET, MAX_LENGTH};
 use crate::image::{Layout, Tables};
@@ -14,6 +13,19 @@ const ARRAY_SLOTS: [usize; 32] = [
     16, 24, 32, 48, 64, 80, 96, 128, 160, 192, 256, 320, 384, 512, 640, 768, 1024, 1296, 1552, 2048, 2336,
     2720, 3264, 3632, 4096, 4672, 5456, 6544, 8192, 10912, 16384, LARGE,
 ];
+
+/// The index of the slot for each small size, in words. Most arrays are short strings.
+const SMALL_SLOTS: [u8; 129] = {
+    let (mut slots, mut words, mut slot) = ([0; _], 0, 0);
+    while words < slots.len() {
+        if ARRAY_SLOTS[slot] < 8 * words {
+            slot += 1;
+        }
+        slots[words] = slot as u8;
+        words += 1;
+    }
+    slots
+};
 
 /// An object of this size or more takes whole blocks.
 const LARGE: usize = BLOCK_BYTES;
@@ -43,10 +55,10 @@ pub(super) struct Class {
     pub is_array: bool,
     /// The bytes of a block that slots fill.
     pub usable_bytes: usize,
-    /// The offset of the last reference in the layout, or zero.
-    pub last_reference: usize,
+    /// The slot's size if it is small and holds no reference, and otherwise zero.
+    pub leaf_bytes: usize,
     /// A [`List`].
-    available: Padded<AtomicU64>,
+    available: AtomicU64,
 }
 
 impl Class {
@@ -55,10 +67,10 @@ impl Class {
         Class {
             slot_bytes,
             usable_bytes: BLOCK_BYTES - BLOCK_BYTES % slot_bytes,
-            last_reference: layout.references.iter().max().map_or(0, |&offset| offset as usize),
+            leaf_bytes: if layout.references.is_empty() && slot_bytes <= 1024 { slot_bytes } else { 0 },
             layout: layout.clone(),
             is_array,
-            available: Padded::default(),
+            available: AtomicU64::new(0),
         }
     }
 
@@ -150,6 +162,7 @@ impl Classes {
     }
 
     /// The class and the size of an array, unless it is too long or the size overflows.
+    #[inline]
     pub(super) fn of_array(&self, elements: u32, length: usize) -> Option<(u32, usize)> {
         if length > MAX_LENGTH {
             return None;
@@ -157,6 +170,8 @@ impl Classes {
         let smallest = self.first_array + elements as usize * ARRAY_SLOTS.len();
         let contents = length.checked_mul(self.all[smallest].layout.bytes as usize)?;
         let bytes = contents.checked_add(ELEMENTS_OFFSET as usize)?;
-        Some(((smallest + ARRAY_SLOTS.partition_point(|&slot| slot < bytes.min(LARGE))) as u32, bytes))
+        let search = || ARRAY_SLOTS.partition_point(|&slot| slot < bytes.min(LARGE));
+        let slot = SMALL_SLOTS.get(bytes.div_ceil(8)).map_or_else(search, |&slot| slot.into());
+        Some(((smallest + slot) as u32, bytes))
     }
 }

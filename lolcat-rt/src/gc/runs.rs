@@ -136,7 +136,7 @@ impl Heap {
         const LINE_BYTES: usize = 64;
         let lines = addresses.start.div_ceil(LINE_BYTES)..addresses.end.div_ceil(LINE_BYTES);
         lines.take(16).for_each(|line| os::prefetch(line * LINE_BYTES));
-        self.blocks.prefetch_mark(addresses.end);
+        self.blocks.prefetch_mark(addresses.end + (LINE_BYTES << GRANULE_SHIFT));
     }
 
     /// Sets the marks of the slots at these offsets, in a block that the caller holds.
@@ -151,19 +151,46 @@ impl Heap {
 
     /// The offsets of the first free slots at or after `from`, and about `longest` bytes of them at most, in a
     /// block that the caller holds.
-    fn free_slots(&self, index: usize, from: usize, longest: usize, class: &Class) -> Option<Range<usize>> {
-        // Relaxed: taking the block acquired its marks, and others only ever change one colour to another.
-        let (marks, words) = (self.blocks.marks_of(index), self.blocks.mark_words(index));
-        let mut offsets = (from..class.usable_bytes).step_by(class.slot_bytes);
-        let start = offsets.find(|offset| marks[offset >> GRANULE_SHIFT].load(Relaxed) == 0)?;
-        let (granule, end) = (start >> GRANULE_SHIFT, BLOCK_BYTES.min(start + longest));
-        let searched = granule / 8..(end + class.slot_bytes).div_ceil(8 << GRANULE_SHIFT).min(words.len());
+    #[inline]
+    fn free_slots(
+        &self,
+        index: usize,
+        mut from: usize,
+        longest: usize,
+        class: &Class,
+    ) -> Option<Range<usize>> {
+        /// So many slots are looked at together, since a branch on each would be a guess.
+        const SLOTS: usize = 12;
+        let (marks, step) = (self.blocks.marks_of(index), class.slot_bytes);
+        while from < class.usable_bytes {
+            // Relaxed: taking the block acquired its marks, and others only ever change one colour to another.
+            let is_free =
+                |slot: usize| marks[((from + slot * step) % BLOCK_BYTES) >> GRANULE_SHIFT].load(Relaxed) == 0;
+            let free = (0..SLOTS).fold(0u32, |free, slot| free | u32::from(is_free(slot)) << slot);
+            if free == 0 {
+                from += SLOTS * step;
+                continue;
+            }
+            let first = free.trailing_zeros() as usize;
+            let last = first + (free >> first).trailing_ones() as usize;
+            let (start, mut end) = (from + first * step, from + last * step);
+            if last == SLOTS || end > start + longest {
+                end = self.next_marked(index, start..BLOCK_BYTES.min(start + longest)).next_multiple_of(step);
+            }
+            return (start < class.usable_bytes).then_some(start..end.min(class.usable_bytes));
+        }
+        None
+    }
+
+    /// The offset of the first granule in the range that has a mark, or else its end.
+    fn next_marked(&self, index: usize, offsets: Range<usize>) -> usize {
+        let (words, granule) = (self.blocks.mark_words(index), offsets.start >> GRANULE_SHIFT);
         let mut wanted = u64::MAX << (granule % 8 * 8);
-        let next_marked = searched.into_iter().find_map(|at| {
+        let marked = (granule / 8..offsets.end.div_ceil(8 << GRANULE_SHIFT)).find_map(|at| {
+            // Relaxed: as in `free_slots`.
             let colours = words[at].load(Relaxed) & std::mem::replace(&mut wanted, u64::MAX);
             (colours != 0).then(|| at * 8 + colours.trailing_zeros() as usize / 8)
         });
-        let end = next_marked.map_or(end, |granule| end.min(granule << GRANULE_SHIFT));
-        Some(start..end.next_multiple_of(class.slot_bytes).min(class.usable_bytes))
+        marked.map_or(offsets.end, |granule| offsets.end.min(granule << GRANULE_SHIFT))
     }
 }

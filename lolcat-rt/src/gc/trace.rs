@@ -137,37 +137,49 @@ impl<'a> Tracer<'a> {
                 found[count] = reference;
                 count += usize::from(heap.blocks.prefetch_mark(reference));
                 if count == MOST_FOUND {
-                    this.shade_all(&found[..std::mem::take(&mut count)]);
+                    this.shade_all(&mut found[..std::mem::take(&mut count)]);
                 }
             });
         }
-        self.shade_all(&found[..count]);
+        self.shade_all(&mut found[..count]);
         heap.class_of(batch[0].object)
     }
 
-    /// An object with no references, such as a string, turns black here and is never fetched.
-    fn shade_all(&mut self, objects: &[usize]) {
-        let heap = self.heap;
-        for &object in objects {
-            if !heap.set_mark(object, self.colour) {
-                continue;
+    /// A small object with no references, such as a string, turns black here and is never fetched.
+    fn shade_all(&mut self, objects: &mut [usize]) {
+        let (heap, mut greys, mut leaf_bytes) = (self.heap, 0, 0);
+        for next in 0..objects.len() {
+            let object = objects[next];
+            if heap.set_mark(object, self.colour) {
+                if heap.stress {
+                    verify::allocated(heap, object);
+                }
+                // Here too a branch would be a guess.
+                let bytes = heap.class_of(object).leaf_bytes;
+                leaf_bytes += bytes;
+                objects[greys] = object;
+                greys += usize::from(bytes == 0);
             }
-            let class = heap.class_of(object);
-            if class.layout.references.is_empty() {
-                self.count(Grey { object, from: 0 }, class);
-            } else {
-                os::prefetch(object);
-                os::prefetch(object + class.last_reference);
-                heap.push(self.packet, Grey { object, from: 0 });
-            }
+        }
+        (self.work, self.live) = (self.work + leaf_bytes, self.live + leaf_bytes);
+        for &object in &objects[..greys] {
+            // Most objects end in the line after their first, or sooner.
+            [object, object + 56].into_iter().for_each(os::prefetch);
+            heap.push(self.packet, Grey { object, from: 0 });
         }
     }
 
     /// Visits what an object, or a stretch of an array, points to.
     #[inline(always)]
-    fn scan(&mut self, grey: Grey, class: &Class, mut visit: impl FnMut(&mut Self, usize)) {
-        let Grey { object, from } = grey;
-        self.count(grey, class);
+    fn scan(&mut self, Grey { object, from }: Grey, class: &Class, mut visit: impl FnMut(&mut Self, usize)) {
+        if self.heap.stress {
+            verify::allocated(self.heap, object);
+        }
+        self.work += class.slot_bytes.min(ARRAY_STEP_BYTES);
+        if from == 0 {
+            let blocks = || self.heap.blocks.containing(object).extent() * BLOCK_BYTES;
+            self.live += if class.is_large() { blocks() } else { class.slot_bytes };
+        }
         if class.layout.references.is_empty() {
             return;
         }
@@ -184,17 +196,5 @@ impl<'a> Tracer<'a> {
         }
         // SAFETY: as above, and the range is within the length.
         unsafe { class.for_each_reference(object, from..to, |word| visit(self, word & !MARK_BIT)) };
-    }
-
-    #[inline(always)]
-    fn count(&mut self, Grey { object, from }: Grey, class: &Class) {
-        if self.heap.stress {
-            verify::allocated(self.heap, object);
-        }
-        self.work += class.slot_bytes.min(ARRAY_STEP_BYTES);
-        if from == 0 {
-            let blocks = || self.heap.blocks.containing(object).extent() * BLOCK_BYTES;
-            self.live += if class.is_large() { blocks() } else { class.slot_bytes };
-        }
     }
 }

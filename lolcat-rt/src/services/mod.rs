@@ -4,6 +4,7 @@ pub(crate) mod counters;
 mod encoding;
 mod files;
 mod input;
+mod template;
 pub(crate) mod text;
 
 use crate::abi::{Context, REFERENCE_ELEMENTS};
@@ -182,9 +183,9 @@ services! {
     TrapPanic = lolcat_trap_panic(thread, why: Text) { thread.trap(Trap::Panic(why.items())) }
 
     /// Takes a [template](crate::abi::Hole).
-    Print = lolcat_print(thread, template: Text) { text::print(thread, template) }
+    Print = lolcat_print(thread, template: Text) { template::print(thread, template) }
     /// Takes a [template](crate::abi::Hole), and gives a string.
-    Format = lolcat_format(thread, template: Text) -> Text { text::format(thread, template) }
+    Format = lolcat_format(thread, template: Text) -> Text { template::format(thread, template) }
     FloatRemainder = lolcat_float_remainder(_, left: u64, right: u64) -> u64 {
         (f64::from_bits(left) % f64::from_bits(right)).to_bits()
     }

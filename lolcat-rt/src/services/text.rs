@@ -1,11 +1,9 @@
 //! Strings. One is measured first, so that it traps before it is built if there is no room, and is then
 //! built where it stays. What it is made of must be a root meanwhile.
 
-use crate::abi::{BYTE_ELEMENTS, ELEMENTS_OFFSET, Hole};
+use crate::abi::ELEMENTS_OFFSET;
 use crate::mutator::Mutator;
-use crate::output;
 use crate::trap::Trap;
-use std::io::{Cursor, Write};
 use std::marker::PhantomData;
 use std::str::FromStr;
 
@@ -16,9 +14,6 @@ use std::str::FromStr;
 pub(super) struct Array<T>(usize, PhantomData<T>);
 
 pub(super) type Text = Array<u8>;
-
-/// Text that is no longer than this may be put together outside the heap.
-const SCRATCH_BYTES: usize = 64 << 10;
 
 impl<T> Array<T> {
     pub fn items(&self) -> &[T] {
@@ -36,6 +31,11 @@ impl<T> Array<T> {
 }
 
 impl Text {
+    /// A string that generated code passed in another way.
+    pub fn from_word(word: usize) -> Text {
+        Array(word, PhantomData)
+    }
+
     pub fn parse<T: FromStr>(self) -> Option<T> {
         std::str::from_utf8(self.items()).ok()?.parse().ok()
     }
@@ -65,12 +65,13 @@ fn put(room: &mut &mut [u8], piece: &[u8]) {
 }
 
 impl Mutator {
-    /// A string of this length, whose bytes `write` gives. This is a safepoint.
-    fn build_text(&mut self, length: usize, write: impl FnOnce(&mut [u8])) -> Text {
+    /// A string of this length, all of whose bytes `write` gives. This is a safepoint.
+    #[inline(always)]
+    pub(super) fn build_text(&mut self, length: usize, write: impl FnOnce(&mut [u8])) -> Text {
         if length == 0 {
             return Array(0, PhantomData);
         }
-        let string = self.allocate_array(BYTE_ELEMENTS, length);
+        let string = self.allocate_string(length);
         // SAFETY: it was just allocated with that length, and nobody else knows of it.
         write(unsafe {
             std::slice::from_raw_parts_mut((string + ELEMENTS_OFFSET as usize) as *mut u8, length)
@@ -95,92 +96,6 @@ impl Mutator {
             }
         })
     }
-
-    /// Lends `work` an empty buffer.
-    fn with_scratch<R>(&mut self, work: impl FnOnce(&mut Mutator, &mut Vec<u8>) -> R) -> R {
-        let mut scratch = std::mem::take(&mut self.scratch);
-        let result = work(self, &mut scratch);
-        scratch.clear();
-        scratch.shrink_to(SCRATCH_BYTES);
-        self.scratch = scratch;
-        result
-    }
-}
-
-/// A constant string with holes, and the words that fill them.
-#[derive(Clone, Copy)]
-struct Template {
-    text: Text,
-    values: *const usize,
-}
-
-impl Template {
-    fn of(thread: &Mutator, text: Text) -> Template {
-        Template { text, values: thread.seat.context.transfer as *const usize }
-    }
-
-    /// Gives the length of the whole text, which is in `scratch` unless it is too long for that.
-    fn measure(self, scratch: &mut Vec<u8>) -> usize {
-        let mut length = 0usize;
-        self.expand(|piece| {
-            length = length.saturating_add(piece.len());
-            if length <= SCRATCH_BYTES {
-                scratch.extend_from_slice(piece);
-            }
-        });
-        length
-    }
-
-    fn expand(mut self, mut take: impl FnMut(&[u8])) {
-        /// A `float` is written with no exponent, and the least has 324 decimals.
-        const FLOAT_BYTES: usize = 352;
-        let mut rest = self.text.items();
-        let hole_at = |(at, &byte): (usize, &u8)| Some((at, Hole::from_byte(byte)?));
-        while let Some((at, hole)) = rest.iter().enumerate().find_map(hole_at) {
-            if at > 0 {
-                take(&rest[..at]);
-            }
-            rest = &rest[at + 1..];
-            // SAFETY: generated code has put a word there for each hole.
-            let value = unsafe { self.values.read() };
-            self.values = self.values.wrapping_add(1);
-            match hole {
-                Hole::Int => take(itoa::Buffer::new().format(value as i64).as_bytes()),
-                Hole::Float => {
-                    let mut digits = Cursor::new([0; FLOAT_BYTES]);
-                    write!(digits, "{}", f64::from_bits(value as u64)).expect("there is room for any");
-                    take(&digits.get_ref()[..digits.position() as usize])
-                }
-                Hole::Bool => take(if value != 0 { b"true" } else { b"false" }),
-                Hole::String => take(Array(value, PhantomData).items()),
-            }
-        }
-        take(rest);
-    }
-}
-
-pub(super) fn print(thread: &mut Mutator, template: Text) {
-    let (runtime, template) = (thread.runtime, Template::of(thread, template));
-    thread.with_scratch(|thread, text| {
-        let bytes = template.measure(text);
-        if bytes > text.len() {
-            text.clear();
-            if text.try_reserve_exact(bytes).is_err() {
-                thread.trap(Trap::HeapExhausted { bytes, capacity: thread.heap().blocks.capacity() });
-            }
-            template.expand(|piece| text.extend_from_slice(piece));
-        }
-        thread.blocking(|| output::print(runtime, text));
-    });
-}
-
-/// The strings in the holes must be roots.
-pub(super) fn format(thread: &mut Mutator, template: Text) -> Text {
-    let template = Template::of(thread, template);
-    thread.with_scratch(|thread, text| match template.measure(text) {
-        length if length == text.len() => thread.new_text(text),
-        length => thread.build_text(length, |mut room| template.expand(|piece| put(&mut room, piece))),
-    })
 }
 
 /// `whole` must be a root.
