@@ -5,7 +5,7 @@
 
 use crate::value::{PRISTINE, Rights, field_right};
 use cranelift_entity::{EntityRef, PrimaryMap, entity_impl};
-use lolcat_ir::{Definitions, FieldId, Modifier, Part, Referent, Type, VariantId};
+use lolcat_ir::{Definitions, FieldId, Loan, Modifier, Part, Referent, Type, VariantId};
 use rustc_hash::FxHashMap;
 use std::sync::Arc;
 
@@ -37,6 +37,10 @@ pub(crate) struct WordType {
     pub kind: Kind,
     pub rights: Rights,
     pub is_lent: bool,
+    /// The fields that it may write, if it is a `borrow`.
+    pub borrowed: Rights,
+    /// It lies in an enum, so no type takes it for pristine.
+    pub is_payload: bool,
     /// In a layout: the word is part of a field whose type is linear.
     pub is_linear: bool,
 }
@@ -129,7 +133,10 @@ impl<'a> Layouts<'a> {
     }
 
     pub fn words(&mut self, ty: &Type) -> Arc<[WordType]> {
-        let one = |kind, rights| Arc::from([WordType { kind, rights, is_lent: false, is_linear: false }]);
+        let one = |kind, rights| {
+            let (is_lent, borrowed, is_payload, is_linear) = Default::default();
+            Arc::from([WordType { kind, rights, is_lent, borrowed, is_payload, is_linear }])
+        };
         match ty {
             _ if self.overflowed => one(Kind::Int, 0),
             Type::Float => one(Kind::Float, 0),
@@ -143,8 +150,12 @@ impl<'a> Layouts<'a> {
                 one(Kind::Reference, fields | if rights.pristine { PRISTINE } else { 0 })
             }
             Type::Ref(_, None) => one(Kind::Reference, 0),
-            Type::Lent(_, inner) => {
-                self.words(inner).iter().map(|&word| WordType { rights: 0, is_lent: true, ..word }).collect()
+            Type::Lent(loan, inner) => {
+                let lend = |&word: &WordType| {
+                    let borrowed = if *loan == Loan::Borrow { word.rights } else { 0 };
+                    WordType { rights: 0, is_lent: true, borrowed, ..word }
+                };
+                self.words(inner).iter().map(lend).collect()
             }
             Type::Tuple(_) | Type::Enum(..) => self.compound(ty),
             _ => one(Kind::Int, 0),
@@ -155,10 +166,13 @@ impl<'a> Layouts<'a> {
         if let Some(known) = self.words.get(ty) {
             return known.clone();
         }
-        let mut words = Vec::new();
+        let mut words = Vec::<WordType>::new();
         for (_, part) in parts(self.definitions, ty) {
             words.extend(&*self.words(&part));
             self.overflowed |= words.len() > WIDEST_VALUE;
+        }
+        if matches!(ty, Type::Enum(..)) {
+            words.iter_mut().for_each(|word| word.is_payload = true);
         }
         self.words.entry(ty.clone()).or_insert(words.into()).clone()
     }

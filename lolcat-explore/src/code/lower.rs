@@ -195,11 +195,11 @@ impl<'a, 'p> Lowering<'a, 'p> {
                 results: self.regs(local).collect(),
                 saved: Regs::default(),
             },
-            Rvalue::Fork(call) => Op::Fork { dest, call: self.call(call) },
+            Rvalue::Fork(call) => Op::Fork { dest, call: self.call(call), task: None },
             Rvalue::Join(handle) => {
                 Op::Join { handle: self.reg(*handle), results: self.regs(local).collect() }
             }
-            Rvalue::Parallel { calls, .. } => return self.parallel(local, calls),
+            Rvalue::Parallel { calls, forked } => return self.parallel(local, calls, *forked),
             Rvalue::Share(shared) => Op::Share {
                 dest,
                 layout: self.layouts.of(self.referent(local, ty)),
@@ -222,7 +222,7 @@ impl<'a, 'p> Lowering<'a, 'p> {
     }
 
     /// A local that only one branch takes goes there with its rights. One that several take goes as an alias.
-    fn parallel(&mut self, results: Local, calls: &[ir::Call]) {
+    fn parallel(&mut self, results: Local, calls: &[ir::Call], forked: bool) {
         let mut handles = Vec::new();
         for (position, branch) in calls.iter().enumerate() {
             let others = calls.iter().enumerate().filter(|&(other, _)| other != position);
@@ -232,7 +232,7 @@ impl<'a, 'p> Lowering<'a, 'p> {
                 let dest = self.scratch();
                 self.emit(Op::Alias { dest, source: std::mem::replace(arg, dest) });
             }
-            self.emit(Op::Fork { dest, call });
+            self.emit(Op::Fork { dest, call, task: (!forked).then_some(position as u32) });
             handles.push(dest);
         }
         let (first, body) = (self.reg(results), self.body);
@@ -410,8 +410,9 @@ impl<'a, 'p> Lowering<'a, 'p> {
         let Some(referent) = holder.as_ref().and_then(Type::referent) else { return };
         let is_claim = matches!(op.kind, ContendedKind::Fix { .. });
         for &ir::Take { field, local, .. } in &op.takes {
-            let base = if is_claim { target.base } else { installed };
-            self.load(local, Slot { base, index: None, referent, field }, Taking::IfLinear);
+            let (base, takes) =
+                if is_claim { (target.base, Taking::IfLinear) } else { (installed, Taking::Always) };
+            self.load(local, Slot { base, index: None, referent, field }, takes);
         }
     }
 

@@ -7,7 +7,7 @@ mod op;
 mod slice;
 mod watched;
 
-pub(crate) use layout::{Kind, Layout, LayoutId, WordType};
+pub(crate) use layout::{Field, Kind, Layout, LayoutId, WordType};
 pub(crate) use op::{Address, Call, Contention, Mode, Op, Pc, Piece, Reg, Regs, Taking, Target};
 
 use crate::{Error, Options};

@@ -201,6 +201,8 @@ pub(crate) enum Op {
     Fork {
         dest: Reg,
         call: Call,
+        /// Which branch of its `par` it is, if it need not get a thread of its own.
+        task: Option<u32>,
     },
     Join {
         handle: Reg,

@@ -3,25 +3,23 @@
 //! A call counts as invoked at its first observable operation, and as returned in the step of its last.
 //! Those are the shortest intervals that it can have, so they ask the most of a linearization.
 
-use super::heap::digest_of;
+use super::handed::{BY_ALLOCATION, Handed};
 use super::interpret::{Flow, Turn};
-use super::{Machine, Note, Slot, Standing};
-use crate::code::{Kind, Pc, Reg, WordType};
-use crate::value::{Digest, ObjectId, Touch, Value, Word};
+use super::{Machine, Note, Slot};
+use crate::code::{Pc, Reg};
+use crate::value::{Digest, Touch, Value, Word};
 use cranelift_entity::EntityRef;
 use lolcat_ir::FuncId;
 use smallvec::SmallVec;
-
-/// How much of a result that the call itself allocated is compared.
-const MOST_FRESH_OBJECTS: usize = 64;
+use std::sync::Arc;
 
 /// A recorded call's invocation or its return, in terms that do not depend on the schedule.
-#[derive(Clone, Copy)]
+#[derive(Clone)]
 pub(crate) struct CallEvent {
     /// Tells the thread, and which of its calls this is.
     pub call: u64,
-    /// The function and its arguments, or the result.
-    pub values: u128,
+    /// The function and its arguments, or all that it gives back.
+    pub values: Handed,
     pub is_return: bool,
 }
 
@@ -35,13 +33,13 @@ pub(super) struct History {
 
 impl History {
     pub fn size(&self) -> usize {
-        2 * self.events.len()
+        3 * self.events.len()
     }
 
     fn push(&mut self, event: CallEvent) {
         let mut digest = Digest::new();
         digest.add_pair(event.call, event.is_return.into());
-        digest.add_wide(event.values);
+        event.values.add_to(&mut digest);
         if event.is_return {
             self.returned = self.returned.wrapping_add(digest.finish());
         } else {
@@ -52,12 +50,13 @@ impl History {
     }
 }
 
-#[derive(Clone, Copy)]
+#[derive(Clone)]
 struct Recorded {
     function: FuncId,
     /// How many calls of the thread enclose it.
     depth: u32,
-    values: u128,
+    args: Arc<[Value]>,
+    values: Handed,
     is_invoked: bool,
     has_effect: bool,
 }
@@ -68,12 +67,13 @@ pub(super) struct Calls {
     /// Tells the thread by its parent, and by how many that had forked before.
     name: u64,
     forks: u64,
-    /// How many recorded calls it has finished, and how many that must be lock-free.
+    /// How many recorded calls it has finished.
     finished: u64,
-    progressed: u64,
-    recorded: Option<Recorded>,
+    recorded: Option<Box<Recorded>>,
     /// It was forked inside a recorded call, and all that it does is part of that.
     is_nested: bool,
+    /// It has forked such a thread.
+    has_nested: bool,
     /// The depth of the call that must be lock-free.
     progressing: Option<u32>,
     /// How often each instruction has allocated since the last recorded call.
@@ -85,16 +85,21 @@ impl Calls {
         Digest::of([self.name, self.finished]) as u64
     }
 
+    /// Of the recorded call, which has them until it returns.
+    pub fn arguments(&self) -> impl Iterator<Item = Value> {
+        self.recorded.iter().flat_map(|call| call.args.iter().copied())
+    }
+
     pub fn add_to(&self, digest: &mut Digest, with_past: bool) {
-        let depths = [self.recorded.map(|call| call.depth), self.progressing]
+        let depths = [self.recorded.as_ref().map(|call| call.depth), self.progressing]
             .map(|depth| depth.map_or(0, |depth| depth + 1));
         digest.add_pair(u64::from(depths[0]) << 32 | u64::from(depths[1]), self.is_nested.into());
-        if let Some(call) = self.recorded {
+        if let Some(call) = &self.recorded {
             digest.add_pair(call.is_invoked.into(), call.has_effect.into());
         }
         if with_past {
-            digest.add_pair(self.name.wrapping_add(self.finished), self.progressed);
-            self.recorded.inspect(|call| digest.add_wide(call.values));
+            digest.add(self.name.wrapping_add(self.finished));
+            self.recorded.iter().for_each(|call| call.values.add_to(digest));
         }
     }
 }
@@ -115,7 +120,7 @@ impl Machine {
 
     /// The thread has invoked a recorded call, which has not returned.
     pub fn has_open_call(&self, slot: Slot) -> bool {
-        self.threads[slot].calls.recorded.is_some_and(|call| call.is_invoked)
+        self.threads[slot].calls.recorded.as_ref().is_some_and(|call| call.is_invoked)
     }
 
     /// The thread was forked inside a recorded call.
@@ -139,11 +144,12 @@ impl Turn<'_, '_> {
             self.calls().progressing.get_or_insert(depth);
         }
         if function.is_recorded && self.calls().recorded.is_none() && !self.calls().is_nested {
-            let args: Vec<Value> = (1..=function.params.len() as Reg).map(|reg| self.get(reg)).collect();
-            let values = self.describe(&args, &function.params, None).wrapping_add(id.index() as u128);
-            self.calls().recorded =
-                Some(Recorded { function: id, depth, values, is_invoked: false, has_effect: false });
+            let args: Arc<[Value]> = (1..=function.params.len() as Reg).map(|reg| self.get(reg)).collect();
+            let call = self.calls().current();
+            let values = self.given(call, id.index() as u64, &args, &function.params);
             self.note(Note::Called(id, &args));
+            let recorded = Recorded { function: id, depth, args, values, is_invoked: false, has_effect: false };
+            self.calls().recorded = Some(Box::new(recorded));
         }
     }
 
@@ -152,7 +158,7 @@ impl Turn<'_, '_> {
         let calls = self.calls();
         let Some(recorded) = calls.recorded.as_mut().filter(|call| !call.is_invoked) else { return };
         recorded.is_invoked = true;
-        let values = recorded.values;
+        let values = recorded.values.clone();
         let call = calls.current();
         self.machine.history.push(CallEvent { call, values, is_return: false });
         self.touch(Word::HISTORY, Touch::Read);
@@ -168,7 +174,7 @@ impl Turn<'_, '_> {
     /// A call that has done nothing observable must still take its place in real time.
     pub fn before_return(&mut self) -> Flow {
         let depth = self.depth();
-        match self.calls().recorded {
+        match &self.calls().recorded {
             Some(call) if call.depth == depth && !call.is_invoked => self.act_on(Word::HISTORY),
             _ => Ok(()),
         }
@@ -181,7 +187,8 @@ impl Turn<'_, '_> {
         let recorded = self.calls().recorded.take_if(|call| call.depth == depth);
         if let Some(recorded) = recorded {
             let (call, result) = (self.calls().current(), self.runner.passed.clone());
-            let values = self.describe(&result, &self.code.functions[recorded.function].result, Some(call));
+            let function = &self.code.functions[recorded.function];
+            let values = self.given_back(call, (&result, &function.result), (&recorded.args, &function.params));
             self.machine.history.push(CallEvent { call, values, is_return: true });
             self.touch(Word::HISTORY, Touch::Add);
             // A thread that polls by a recorded call must be seen to poll again after this one.
@@ -193,7 +200,6 @@ impl Turn<'_, '_> {
             self.note(Note::Returned(recorded.function, &result));
         }
         self.runner.footprint.finishes_call |= has_progressed;
-        self.calls().progressed += u64::from(has_progressed);
     }
 
     pub fn calls_of_child(&mut self) -> Calls {
@@ -203,6 +209,7 @@ impl Turn<'_, '_> {
         self.note_effect_of_call();
         let calls = self.calls();
         if calls.is_nested || calls.recorded.is_some() {
+            calls.has_nested = true;
             let name = calls.current();
             self.invoke();
             return Calls { name, is_nested: true, ..Calls::default() };
@@ -211,51 +218,22 @@ impl Turn<'_, '_> {
         Calls { name: Digest::of([calls.name, calls.forks, 0]) as u64, ..Calls::default() }
     }
 
-    /// All that one call allocates has one name, since how often it retries depends on the schedule.
+    /// Zero in a call that other threads may disturb, since what it allocates depends on the schedule.
     pub fn name_allocation(&mut self) -> u64 {
         if !self.runner.settings.records_calls {
             return 0;
         }
         let pc = self.pc;
         let calls = self.calls();
-        if calls.is_nested {
-            return calls.name;
-        } else if calls.recorded.is_some() {
-            return calls.current();
+        let is_first = calls.name == 0 && calls.forks == 0 && !calls.has_nested;
+        if calls.is_nested || calls.recorded.is_some() && !is_first {
+            return 0;
         }
         let position = calls.allocations.iter().position(|&(site, _)| site == pc).unwrap_or_else(|| {
             calls.allocations.push((pc, 0));
             calls.allocations.len() - 1
         });
         calls.allocations[position].1 += 1;
-        Digest::of([calls.current(), pc.into(), calls.allocations[position].1.into()]) as u64
-    }
-
-    /// An object stands for its allocation. If `call` made it and no other thread has seen it, as with a
-    /// snapshot, its contents count too.
-    fn describe(&self, values: &[Value], types: &[WordType], call: Option<u64>) -> u128 {
-        let (heap, mut digest, mut fresh) = (&self.machine.heap, Digest::new(), Vec::<ObjectId>::new());
-        let (mut values, mut types, mut described) = (values, types, 0);
-        loop {
-            for (&value, ty) in values.iter().zip(types.iter().cycle()) {
-                match value.object() {
-                    _ if ty.kind == Kind::Text => {
-                        digest.add_wide(digest_of(self.machine.text(self.code, value)))
-                    }
-                    Some(id) => {
-                        let object = heap.object(id);
-                        digest.add_pair(object.name, 1 + u64::from(object.length));
-                        let is_fresh = Some(object.name) == call && object.standing == Standing::Private;
-                        if is_fresh && fresh.len() < MOST_FRESH_OBJECTS && !fresh.contains(&id) {
-                            fresh.push(id);
-                        }
-                    }
-                    None => digest.add(value.bits),
-                }
-            }
-            let Some(&id) = fresh.get(described) else { return digest.finish() };
-            (values, types, described) =
-                (heap.words(id), &self.code.layouts[heap.object(id).layout].words, described + 1);
-        }
+        Digest::of([calls.current(), pc.into(), calls.allocations[position].1.into()]) as u64 | BY_ALLOCATION
     }
 }

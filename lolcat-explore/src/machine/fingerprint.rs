@@ -76,6 +76,10 @@ impl Runner<'_> {
             thread.returns.iter().for_each(|&call| digest.add(call.into()));
             thread.roots().for_each(|value| walk.add(&mut digest, value));
             thread.calls.add_to(&mut digest, scope != Scope::Future);
+            if scope != Scope::Future {
+                thread.calls.arguments().for_each(|value| walk.add(&mut digest, value));
+                thread.queue.add_to(&mut digest);
+            }
         }
 
         let mut visited = 0;

@@ -25,7 +25,7 @@ pub(crate) struct Object {
     pub length: u32,
     pub layout: LayoutId,
     pub standing: Standing,
-    /// Tells which allocation it is, from one schedule to another, while calls are recorded.
+    /// Tells which object it is, from one schedule to another, while calls are recorded.
     pub name: u64,
 }
 
@@ -85,6 +85,15 @@ impl Heap {
     pub fn set(&mut self, word: Word, value: Value) {
         let start = self.object(word.object).start;
         self.words[(start + word.offset) as usize] = value;
+    }
+
+    /// Gives the object's name, which is this one unless it has another.
+    pub fn name_once(&mut self, id: ObjectId, name: u64) -> u64 {
+        let known = &mut self.objects[id as usize].name;
+        if *known == 0 {
+            *known = name;
+        }
+        *known
     }
 
     pub fn is_published(&self, id: ObjectId) -> bool {

@@ -7,10 +7,6 @@ use cranelift_entity::EntityRef;
 use lolcat_ir::{BinaryOp, FuncId, TrapKind, UnaryOp};
 use std::cmp::Ordering;
 
-/// The runtime's stacks. A native frame takes at least 16 bytes, and 8 for each word that it saves.
-const MAIN_STACK_BYTES: usize = 256 << 20;
-const STACK_BYTES: usize = 64 << 20;
-
 const FRAMES_SEARCHED: usize = 256;
 
 /// Why a turn is over.
@@ -250,7 +246,7 @@ impl<'t, 'a> Turn<'t, 'a> {
                 &Op::Contend { dest, at, kind } => self.contend(dest, at, kind)?,
 
                 &Op::Enter(function) => self.enter_watched(function),
-                Op::Fork { dest, call } => return Err(self.fork(*dest, call)?),
+                Op::Fork { dest, call, task } => return Err(self.fork(*dest, call, *task)?),
                 Op::Join { handle, results } => self.join(*handle, results)?,
                 Op::Share { dest, layout, values } => self.share(*dest, *layout, values)?,
                 &Op::Lock(op, lock) => self.lock(op, lock)?,
@@ -340,7 +336,7 @@ impl<'t, 'a> Turn<'t, 'a> {
             let value = if ty.kind != Kind::Reference || function.is_branch {
                 value
             } else if ty.is_lent {
-                if value.has(PRISTINE) { value.copied().with(LENT) } else { value.copied() }
+                if value.has(PRISTINE) && !ty.is_payload { value.copied().with(LENT) } else { value.copied() }
             } else {
                 self.set(reg, value.copied());
                 self.claim(value, ty.rights, Holder::Thread(to))?
@@ -353,8 +349,8 @@ impl<'t, 'a> Turn<'t, 'a> {
     /// A tail call saves nothing.
     fn call(&mut self, call: &Call, saved: Option<&[Reg]>) -> Flow {
         let (function, entry) = self.resolve(call)?;
-        let (pc, room) = (self.pc, if self.slot == 0 { MAIN_STACK_BYTES } else { STACK_BYTES });
-        if 16 * self.thread().returns.len() + 8 * self.thread().stack.len() > room {
+        let pc = self.pc;
+        if self.thread().room_left().is_none() {
             return Err(self.overflow());
         }
         let function = &self.code.functions[function];

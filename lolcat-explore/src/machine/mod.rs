@@ -5,10 +5,12 @@
 //! such operation. What lies between touches nothing that another thread may touch at the same time,
 //! since a checked program has no data race; where that is in doubt, `races` checks it.
 
+mod branches;
 mod calls;
 mod contend;
 mod fault;
 mod fingerprint;
+mod handed;
 mod heap;
 mod interpret;
 mod intrinsics;
@@ -23,6 +25,7 @@ mod waiting;
 pub(crate) use calls::CallEvent;
 pub(crate) use fault::{End, Fault, Holder, Violation};
 pub(crate) use fingerprint::Scope;
+pub(crate) use handed::{Handed, Pairing};
 pub(crate) use heap::{Heap, Standing};
 pub(crate) use locks::Hold;
 pub(crate) use observe::{Note, Observer};
@@ -30,6 +33,7 @@ pub(crate) use runner::{Footprint, Runner, Settings, bit};
 
 use crate::code::{Code, Pc};
 use crate::value::{ObjectId, Touch, Value, Word};
+use branches::Queue;
 use calls::{Calls, History};
 use races::Segment;
 use smallvec::SmallVec;
@@ -67,6 +71,9 @@ pub(crate) struct Thread {
     handle: Value,
     /// The thread that waits for it at a `par`.
     parent: Option<Slot>,
+    /// The size of its stack, in bytes.
+    room: usize,
+    queue: Queue,
     /// The locks that it holds, in the order that it took them.
     pub holds: Vec<(ObjectId, Hold)>,
     /// It was forked in the step that is being taken.
@@ -181,7 +188,7 @@ impl Machine {
 
     /// No thread may be running.
     fn collect(&mut self) {
-        self.heap.collect(self.threads.iter().flat_map(Thread::roots));
+        self.heap.collect(self.threads.iter().flat_map(|thread| thread.roots().chain(thread.calls.arguments())));
         self.threads.iter_mut().for_each(|thread| thread.segment.forget_dead(&self.heap));
     }
 }

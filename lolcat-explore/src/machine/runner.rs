@@ -2,6 +2,7 @@
 
 use super::fingerprint::Walk;
 use super::interpret::{Stop, Turn};
+use super::threads::MAIN_STACK_BYTES;
 use super::{End, Fault, Heap, Machine, Note, Observer, Slot, Status, Thread};
 use crate::Bound;
 use crate::code::Code;
@@ -97,7 +98,7 @@ impl<'a> Runner<'a> {
     /// The machine at its first scheduling point.
     pub fn start(&mut self) -> Machine {
         let pc = self.code.functions[self.code.entry].entry.expect("the entry has a body");
-        let threads = vec![Thread { status: Status::Computing, pc, ..Thread::default() }];
+        let threads = vec![Thread { status: Status::Computing, pc, room: MAIN_STACK_BYTES, ..Thread::default() }];
         let (status, end, output, history) = Default::default();
         let mut machine = Machine { heap: Heap::new(), threads, occupied: 1, status, end, output, history };
         while machine.end.is_none() && machine.is_alone() && machine.threads[0].status == Status::Computing {
@@ -113,6 +114,7 @@ impl<'a> Runner<'a> {
     /// The thread must be [enabled](Machine::enabled).
     pub fn step(&mut self, machine: &mut Machine, slot: Slot) {
         self.footprint = Footprint { is_in_call: machine.must_progress(slot), ..Footprint::default() };
+        machine.start_branch(slot);
         if self.settings.reduces {
             self.step_minding_waits(machine, slot);
         } else {

@@ -5,17 +5,28 @@
 
 use super::interpret::{Flow, Stop, Turn};
 use super::runner::bit;
-use super::{End, Holder, Machine, Note, Slot, Status, Thread};
+use super::{End, Fault, Holder, Machine, Note, Slot, Status, Thread};
 use crate::Bound;
 use crate::code::{Call, Reg};
-use crate::value::{ObjectId, Touch, Value, Word, field_right};
+use crate::value::{ObjectId, Value, Word, field_right};
 
 const MOST_THREADS: usize = 1 << 15;
+
+/// The runtime's stacks.
+pub(super) const MAIN_STACK_BYTES: usize = 256 << 20;
+const STACK_BYTES: usize = 64 << 20;
 
 // The words of a handle: one more than the thread's slot, or zero once it has none; and an object that
 // holds its result.
 const SLOT: u32 = 0;
 const RESULT: u32 = 1;
+
+impl Thread {
+    /// A native frame takes at least 16 bytes, and 8 for each word that it saves.
+    pub(super) fn room_left(&self) -> Option<usize> {
+        self.room.checked_sub(16 * self.returns.len() + 8 * self.stack.len())
+    }
+}
 
 impl Machine {
     fn slot_of(&self, handle: ObjectId) -> Option<Slot> {
@@ -38,7 +49,7 @@ impl Machine {
 }
 
 impl Turn<'_, '_> {
-    pub fn fork(&mut self, dest: Reg, call: &Call) -> Flow<Stop> {
+    pub fn fork(&mut self, dest: Reg, call: &Call, task: Option<u32>) -> Flow<Stop> {
         let (function, entry) = self.resolve(call)?;
         let child = self.make_room()?;
         let function = &self.code.functions[function];
@@ -46,7 +57,10 @@ impl Turn<'_, '_> {
         let live = &self.code.live[entry as usize];
         let stack = live.iter().map(|&reg| self.runner.passed[reg as usize - 1]).collect();
         let parent = function.is_branch.then_some(self.slot);
-        Ok(self.start_thread(child, dest, Thread { pc: entry, stack, parent, ..Thread::default() }))
+        // A task may run on top of its parent, where it has the least room.
+        let room = if task.is_some() { self.thread().room_left().unwrap_or(0) } else { STACK_BYTES };
+        let queue = self.machine.queue_of_child(self.slot, task);
+        Ok(self.start_thread(child, dest, Thread { pc: entry, stack, parent, room, queue, ..Thread::default() }))
     }
 
     /// The slot of the thread that is about to start.
@@ -96,6 +110,7 @@ impl Turn<'_, '_> {
     /// The result is in [`Runner::passed`](super::Runner::passed).
     pub fn finish(&mut self) -> Stop {
         self.note(Note::Finished);
+        self.machine.end_branch(self.slot);
         self.runner.footprint.has_effect = true;
         let Some(object) = self.thread().handle.object() else {
             self.machine.status = self.runner.passed.first().map_or(0, |status| status.bits as i64);
@@ -132,11 +147,12 @@ impl Turn<'_, '_> {
     fn wait_for(&mut self, handle: Reg) -> Flow<ObjectId> {
         let object = self.object(handle)?;
         self.claim(self.get(handle), field_right(0), Holder::Thread(self.slot))?;
+        // Whatever a thread has been seen to do, it may stall before it ends.
+        if self.machine.must_progress(self.slot) && !self.runner.settings.is_serial {
+            self.thread().pc = self.pc;
+            return Err(self.end(End::Fault(self.slot, self.pc, Fault::Obstructed)));
+        }
         if let Some(other) = self.machine.slot_of(object) {
-            // A lock-free call may not wait, and whether it would depends on every step of the other.
-            if self.machine.must_progress(self.slot) {
-                self.touch(Word::EVERYTHING, Touch::Write);
-            }
             if self.machine.threads[other].status != Status::Finished {
                 self.block(Status::Joining(other))?;
             }

@@ -303,7 +303,8 @@ impl<'a> Runner<'a> {
         };
         let mut watched: SmallVec<_> = ahead.accesses.iter().map(|&(word, _)| word).collect();
         watched.dedup();
-        if self.settings.is_serial && watched.contains(&Word::HISTORY) && !machine.has_open_call(slot) {
+        // A history says how often a thread polls by recorded calls.
+        if self.settings.is_serial && watched.contains(&Word::HISTORY) {
             return;
         }
         watched.iter().for_each(|&word| self.footprint.touch(word, Touch::Read));

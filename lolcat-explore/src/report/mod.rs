@@ -9,7 +9,7 @@ mod text;
 mod violations;
 
 use crate::FailureKind;
-use crate::code::{Code, Pc};
+use crate::code::{Code, Op, Pc};
 use crate::machine::{End, Fault, Machine, Note, Observer, Runner, Settings, Slot, Status};
 use crate::search::{Fair, Playback, Token};
 use names::Names;
@@ -166,6 +166,10 @@ impl<'a> Telling<'a> {
                 vec!["each call may take effect at any moment between its start and its return".into()],
             ),
             (_, FailureKind::Deadlock) => ("deadlock: no thread can go on".into(), everyone()),
+            _ if machine.unfinished().any(|slot| machine.is_deferred(slot)) => (
+                "a wait never ends if the branches of a `par` run one after another".into(),
+                [everyone(), vec!["a branch may wait for another only in a `par fork`".into()]].concat(),
+            ),
             _ => ("a wait never ends: no schedule finishes the program from here".into(), everyone()),
         };
         if let Some(End::Fault(slot, pc, _)) = machine.end {
@@ -179,7 +183,13 @@ impl<'a> Telling<'a> {
 /// What an unfinished thread is doing.
 fn situation(names: &Names, machine: &Machine, slot: Slot) -> String {
     let thread = &machine.threads[slot];
+    if let Some(ahead) = machine.deferred_by(slot) {
+        return format!("need not start before {} ends", names.thread(machine, ahead));
+    }
     match thread.status {
+        _ if matches!(names.code.ops[thread.pc as usize], Op::Join { .. }) && machine.must_progress(slot) => {
+            "waits for another thread to end".into()
+        }
         Status::Joining(other) => format!("waits to join {}", names.thread(machine, other)),
         Status::Locking(lock, wanted) => {
             let holder = machine.obstacles(slot, lock, wanted).next();

@@ -15,8 +15,9 @@ const CYCLE_WORDS: usize = 1 << 23;
 const STEPS_ALONE: u64 = 100_000;
 const TRUSTED_STEPS: u64 = 64;
 
-/// The shortest schedule from a state back to it that starts with `first`, or an empty one.
-pub(super) fn way_back(runner: &mut Runner, start: &Machine, first: Option<(Slot, u64)>) -> Schedule {
+/// The shortest schedule from a state back to it if there is one. One that starts with `first` is
+/// to show a lack of progress, so no call finishes in it. Any other starts no deferred thread.
+pub(super) fn way_back(runner: &mut Runner, start: &Machine, first: Option<(Slot, u64)>) -> Result<Option<Schedule>, Bound> {
     let (goal, mut machine, mut schedule) =
         (runner.fingerprint(start, Scope::Whole), start.clone(), Schedule::default());
     if let Some((slot, steps)) = first {
@@ -24,20 +25,27 @@ pub(super) fn way_back(runner: &mut Runner, start: &Machine, first: Option<(Slot
         schedule.push(slot, steps);
     }
     let (mut seen, mut pending, mut words) = (FxHashSet::default(), VecDeque::from([(machine, schedule)]), 0);
-    while let Some((machine, schedule)) = pending.pop_front().filter(|_| words < CYCLE_WORDS) {
+    while let Some((machine, schedule)) = pending.pop_front() {
+        if words >= CYCLE_WORDS {
+            return Err(Bound::Length);
+        }
         let key = runner.fingerprint(&machine, Scope::Whole);
         if key == goal && schedule.len() > 0 {
-            return schedule;
+            return Ok(Some(schedule));
         }
         for slot in if seen.insert(key) { machine.enabled() } else { Default::default() } {
             let (mut next, mut longer) = (machine.clone(), schedule.clone());
             runner.step(&mut next, slot);
+            let is_barred = if first.is_some() { runner.footprint.finishes_call } else { machine.is_deferred(slot) };
+            if is_barred {
+                continue;
+            }
             longer.push(slot, 1);
             words += next.size();
             pending.push_back((next, longer));
         }
     }
-    Schedule::default()
+    Ok(None)
 }
 
 /// A full search comes to run each thread alone from each state. One that may not switch threads here

@@ -67,6 +67,8 @@ pub(super) struct Frame {
     /// The thread that it is a preemption not to choose.
     running: Option<Slot>,
     pub choices: Choices,
+    /// The threads that are not sure to run, and so are no way out of a cycle.
+    deferred: Threads,
     pub tried: Threads,
     /// The steps that other workers were given, and whether each is done.
     pub shared: Vec<(Slot, Arc<AtomicBool>)>,
@@ -182,6 +184,7 @@ impl<'s, 'a> Dfs<'s, 'a> {
         if frame.steps > 0 {
             frame.footprint.accesses.iter().for_each(|&(word, touch)| step.touch(word, touch));
             step.is_in_call |= frame.footprint.is_in_call;
+            step.finishes_call |= frame.footprint.finishes_call;
         }
         (frame.footprint, frame.steps) = (step, frame.steps + 1);
         let position = frame.after(slot);
@@ -213,8 +216,15 @@ impl<'s, 'a> Dfs<'s, 'a> {
         let running =
             Some(position.last).filter(|&last| position.budget.is_some() && machine.would_go_on(last));
         let allowed = running.filter(|_| position.budget == Some(0)).map_or(enabled, bit);
-        let first =
-            running.or(slots.iter().copied().find(|&slot| !machine.is_slow(slot))).unwrap_or(slots[0]);
+        // Reduction keeps a schedule that starves the deferred threads only if it starts with another.
+        let reluctance = |&slot: &Slot| (machine.is_deferred(slot), machine.is_slow(slot));
+        let first = running.or(slots.iter().copied().min_by_key(reluctance)).unwrap_or(slots[0]);
+        if machine.is_starved() {
+            self.pass.hang(FailureKind::EndlessWait, machine, || self.schedule_to(depth))?;
+        }
+        // If all are deferred, a weary thread may still make way for them.
+        let deferred = slots.iter().filter(|&&slot| machine.is_deferred(slot)).fold(0, |set, &slot| set | bit(slot));
+        let deferred = if deferred == enabled { 0 } else { deferred };
         let is_short = allowed != enabled;
         if is_short && self.frames.last().is_none_or(|frame| frame.footprint.has_effect) {
             cycles::check_alone(self, machine, first)?;
@@ -256,6 +266,7 @@ impl<'s, 'a> Dfs<'s, 'a> {
             position,
             running,
             choices: Choices { enabled, blocked, planned: if is_reducing { bit(first) } else { allowed } },
+            deferred,
             tried: bit(first),
             shared: Vec::new(),
             slot: first,
@@ -355,10 +366,15 @@ impl<'s, 'a> Dfs<'s, 'a> {
     fn absorb(&mut self, mut below: Below) -> Result<(), Halt> {
         let is_reducing = self.runner.settings.reduces;
         let frame = self.top();
-        if below.low <= frame.index && frame.footprint.is_in_call {
+        if below.low <= frame.index && frame.footprint.is_in_call && !frame.footprint.finishes_call {
             let first = (frame.slot, frame.steps);
-            return Err(self.fail_in_cycle(FailureKind::NotLockFree, Some(first)));
+            match self.cycle(Some(first)) {
+                Ok(Some(cycle)) => return Err(self.fail_in_cycle(FailureKind::NotLockFree, &cycle)),
+                Ok(None) => {}
+                Err(bound) => self.pass.note(bound),
+            }
         }
+        let frame = self.top();
         if is_reducing && frame.position.budget.is_none() {
             below.summary.lift(
                 bit(frame.slot),
@@ -369,16 +385,20 @@ impl<'s, 'a> Dfs<'s, 'a> {
             frame.below.summary.merge(below.summary);
         }
         frame.below.low = frame.below.low.min(below.low);
-        frame.below.can_leave |= below.can_leave;
+        frame.below.can_leave |= below.can_leave && frame.deferred & bit(frame.slot) == 0;
         frame.below.is_short |= below.is_short;
         Ok(())
     }
 
-    /// The top frame's state lies on a cycle, which starts with these steps if they are given.
-    fn fail_in_cycle(&mut self, kind: FailureKind, first: Option<(Slot, u64)>) -> Halt {
-        let depth = self.frames.len() - 1;
-        let (start, mut schedule) = (self.restore(depth), self.schedule_to(depth));
-        let cycle = cycles::way_back(&mut self.runner, &start, first);
+    /// See [`cycles::way_back`].
+    fn cycle(&mut self, first: Option<(Slot, u64)>) -> Result<Option<Schedule>, Bound> {
+        let start = self.restore(self.frames.len() - 1);
+        cycles::way_back(&mut self.runner, &start, first)
+    }
+
+    /// The cycle starts from the top frame's state.
+    fn fail_in_cycle(&self, kind: FailureKind, cycle: &Schedule) -> Halt {
+        let mut schedule = self.schedule_to(self.frames.len() - 1);
         cycle.steps().for_each(|slot| schedule.push(slot, 1));
         self.pass.search.fail(kind, Token { schedule, cycle: Some(cycle.len()) })
     }
@@ -389,7 +409,8 @@ impl<'s, 'a> Dfs<'s, 'a> {
         let is_finished = below.low >= *index;
         if is_finished && !below.can_leave && !below.is_short {
             if !self.runner.settings.compares_outcomes {
-                return Err(self.fail_in_cycle(FailureKind::EndlessWait, None));
+                let cycle = self.cycle(None).ok().flatten().unwrap_or_default();
+                return Err(self.fail_in_cycle(FailureKind::EndlessWait, &cycle));
             }
             let machine = self.restore(self.frames.len() - 1);
             self.pass.search.note_outcome(&machine);

@@ -6,7 +6,7 @@
 //! Whatever the program does outside those calls, it does again too, in any interleaving.
 
 use crate::Bound;
-use crate::machine::{CallEvent, End, Machine, Runner, Scope};
+use crate::machine::{CallEvent, End, Handed, Machine, Pairing, Runner, Scope};
 use rustc_hash::{FxHashMap, FxHashSet};
 
 const MOST_STATES: usize = 1 << 21;
@@ -15,12 +15,12 @@ const MOST_PENDING_WORDS: usize = 1 << 22;
 /// Inside a call there is no choice, so states are compared only often enough to notice a cycle.
 const STEPS_BETWEEN_COMPARISONS: u32 = 64;
 
-struct Expected {
-    arguments: u128,
+struct Expected<'h> {
+    arguments: &'h Handed,
     /// How many calls had returned when it was invoked.
     after: usize,
     /// Its place among the returns, and its result, unless the program ended first.
-    returned: Option<(usize, u128)>,
+    returned: Option<(usize, &'h Handed)>,
 }
 
 #[derive(Clone)]
@@ -30,6 +30,7 @@ struct Attempt {
     matched: usize,
     /// For each return of the history, whether it has been matched.
     has_returned: Vec<bool>,
+    pairing: Pairing,
     steps: u32,
 }
 
@@ -41,10 +42,10 @@ impl Attempt {
         events.iter().all(|event| match (expected.get(&event.call), event.is_return) {
             (None, _) => false,
             (Some(call), false) => {
-                call.arguments == event.values && !self.has_returned[..call.after].contains(&false)
+                self.pairing.unify(call.arguments, &event.values) && !self.has_returned[..call.after].contains(&false)
             }
             (Some(call), true) => call.returned.is_none_or(|(position, result)| {
-                self.has_returned[position] = result == event.values;
+                self.has_returned[position] = self.pairing.unify(result, &event.values);
                 self.has_returned[position]
             }),
         })
@@ -59,17 +60,17 @@ pub(super) fn is_linearizable(
     let (mut expected, mut returns) = (FxHashMap::<u64, Expected>::default(), 0);
     for event in history {
         let call = expected.entry(event.call).or_insert(Expected {
-            arguments: event.values,
+            arguments: &event.values,
             after: returns,
             returned: None,
         });
         if event.is_return {
-            call.returned = Some((returns, event.values));
+            call.returned = Some((returns, &event.values));
             returns += 1;
         }
     }
 
-    let first = Attempt { machine: start.clone(), matched: 0, has_returned: vec![false; returns], steps: 0 };
+    let first = Attempt { machine: start.clone(), matched: 0, has_returned: vec![false; returns], pairing: Pairing::default(), steps: 0 };
     let (mut pending, mut seen, mut bound) = (vec![first], FxHashSet::default(), None);
     while let Some(mut attempt) = pending.pop() {
         let is_in_step = attempt.catch_up(&expected);
@@ -91,7 +92,7 @@ pub(super) fn is_linearizable(
                 return Err(Bound::Time);
             } else if seen.len() > MOST_STATES || pending.len() * machine.size() > MOST_PENDING_WORDS {
                 return Err(Bound::Length);
-            } else if !seen.insert(runner.fingerprint(machine, Scope::Unordered)) {
+            } else if !seen.insert(runner.fingerprint(machine, Scope::Unordered) ^ attempt.pairing.digest) {
                 continue;
             }
         }

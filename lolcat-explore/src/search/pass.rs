@@ -86,6 +86,16 @@ impl<'s, 'a> Pass<'s, 'a> {
         }
     }
 
+    /// Reports a state from which the program, or a call that must be lock-free, may never finish.
+    pub fn hang(&self, kind: FailureKind, machine: &Machine, schedule: impl FnOnce() -> Schedule) -> Result<(), Halt> {
+        if kind == FailureKind::EndlessWait && self.search.options.collects_outcomes {
+            self.search.note_outcome(machine);
+            return Ok(());
+        }
+        self.count(1);
+        Err(self.search.fail(kind, Token { schedule: schedule(), cycle: Some(0) }))
+    }
+
     /// How an execution that has ended fails, if it does.
     pub fn assess(&self, machine: &Machine) -> Result<Option<FailureKind>, Halt> {
         let search = self.search;

@@ -3,7 +3,7 @@
 use super::pass::{Pass, Tally};
 use super::schedule::{Fair, Token};
 use super::{Search, bounds_of};
-use crate::machine::{Machine, Runner, Scope, Slot};
+use crate::machine::{End, Fault, Machine, Runner, Scope, Slot};
 use crate::{Bound, Error, FailureKind, Verdict};
 
 pub(crate) struct Playback<'t> {
@@ -34,6 +34,8 @@ impl<'t> Playback<'t> {
     pub fn step(&mut self, runner: &mut Runner) -> Result<bool, Misfit> {
         let slot = match self.given.next() {
             Some(slot) if self.machine.enabled().contains(&slot) => Some(slot),
+            // Release 0.1 followed a lock-free call some way past its `join`.
+            Some(_) if matches!(self.machine.end, Some(End::Fault(_, _, Fault::Obstructed))) => None,
             Some(_) => return Err(Misfit),
             None => self.fair.as_mut().and_then(|fair| fair.next(&self.machine)),
         };
@@ -51,14 +53,17 @@ impl<'t> Playback<'t> {
 impl Search<'_> {
     pub fn replay(self, token: Token) -> Result<Verdict, Error> {
         let (mut runner, mut playback) = (self.runner(), Playback::new(self.start.clone(), &token));
-        let (mut before_cycle, mut is_in_call) = (None, false);
+        let (mut before_cycle, mut is_in_call, mut has_progressed) = (None, false, false);
         while !self.is_over() {
             if Some(playback.steps) == token.cycle_start() {
-                (before_cycle, is_in_call) =
-                    (Some(runner.fingerprint(&playback.machine, Scope::Whole)), false);
+                before_cycle = Some(runner.fingerprint(&playback.machine, Scope::Whole));
+                (is_in_call, has_progressed) = (false, false);
             }
             match playback.step(&mut runner) {
-                Ok(true) => is_in_call |= runner.footprint.is_in_call,
+                Ok(true) => {
+                    is_in_call |= runner.footprint.is_in_call;
+                    has_progressed |= runner.footprint.finishes_call;
+                }
                 Ok(false) => break,
                 Err(Misfit) if self.is_over() => break,
                 Err(Misfit) => {
@@ -75,7 +80,7 @@ impl Search<'_> {
         let pass = Pass::new(&self, &tally, None);
         let judged = if machine.enabled().is_empty() {
             pass.assess(&machine)
-        } else if is_in_call && before_cycle == Some(runner.fingerprint(&machine, Scope::Whole)) {
+        } else if is_in_call && !has_progressed && before_cycle == Some(runner.fingerprint(&machine, Scope::Whole)) {
             Ok(Some(FailureKind::NotLockFree))
         } else {
             // That no schedule leads out of a cycle takes a search to show.

@@ -1,0 +1,203 @@
+//! What a recorded call is given and gives back, in terms that two schedules can share.
+//!
+//! An object that was allocated outside the recorded calls, or before there were threads, is named by its
+//! allocation. For any other, which call made it and at which attempt depends on the schedule. It is named
+//! when it is first handed over, and two executions agree if those names pair off one to one.
+//!
+//! The contents of an object count as far as no other thread can change them.
+
+use super::heap::digest_of;
+use super::interpret::Turn;
+use super::{Heap, Standing};
+use crate::code::{Field, Kind, WordType};
+use crate::value::{Digest, FIELDS, ObjectId, Rights, Value};
+use lolcat_ir::Modifier;
+use rustc_hash::{FxHashMap, FxHashSet};
+use std::sync::Arc;
+
+/// Set in the name of an allocation. An object that has yet to be handed over has the name zero.
+pub(super) const BY_ALLOCATION: u64 = 1;
+
+#[derive(Clone, Default)]
+pub(crate) struct Handed {
+    /// All that must be equal.
+    values: u128,
+    objects: Arc<[Mention]>,
+}
+
+#[derive(Clone, Copy)]
+struct Mention {
+    name: u64,
+    /// All that it holds, if the caller alone can reach it. That may be so in only some schedules.
+    contents: Option<u128>,
+}
+
+impl Handed {
+    pub(super) fn add_to(&self, digest: &mut Digest) {
+        digest.add_wide(self.values);
+        for object in self.objects.iter() {
+            digest.add(object.name);
+            digest.add_wide(object.contents.unwrap_or(0));
+        }
+    }
+}
+
+/// Which object of one execution stands for which of another.
+#[derive(Clone, Default)]
+pub(crate) struct Pairing {
+    partners: [FxHashMap<u64, u64>; 2],
+    pub digest: u128,
+}
+
+impl Pairing {
+    /// Tells whether the two agree, and pairs the objects that are met for the first time.
+    pub fn unify(&mut self, ours: &Handed, theirs: &Handed) -> bool {
+        ours.values == theirs.values
+            && ours.objects.iter().zip(theirs.objects.iter()).all(|(ours, theirs)| {
+                ours.contents.zip(theirs.contents).is_none_or(|(ours, theirs)| ours == theirs)
+                    && self.pair(ours.name, theirs.name)
+            })
+    }
+
+    fn pair(&mut self, ours: u64, theirs: u64) -> bool {
+        let [forth, back] = &mut self.partners;
+        if (ours | theirs) & BY_ALLOCATION != 0 {
+            return ours == theirs;
+        } else if forth.contains_key(&ours) || back.contains_key(&theirs) {
+            return forth.get(&ours) == Some(&theirs);
+        }
+        forth.insert(ours, theirs);
+        back.insert(theirs, ours);
+        self.digest = self.digest.wrapping_add(Digest::of([ours, theirs]));
+        true
+    }
+}
+
+/// A walk over values, and then over the objects that they lead to.
+struct Walk {
+    digest: Digest,
+    /// Each object, with the fields of it that the way there owns.
+    order: Vec<(ObjectId, Rights)>,
+    numbers: FxHashMap<(ObjectId, Rights), usize>,
+}
+
+impl Walk {
+    fn new() -> Walk {
+        Walk { digest: Digest::new(), order: Vec::new(), numbers: FxHashMap::default() }
+    }
+
+    fn add(&mut self, turn: &Turn, value: Value, kind: Kind, rights: Rights) {
+        match value.object() {
+            _ if kind == Kind::Text => self.digest.add_wide(digest_of(turn.machine.text(turn.code, value))),
+            Some(id) => {
+                let number = *self.numbers.entry((id, rights & FIELDS)).or_insert_with_key(|&met| {
+                    self.order.push(met);
+                    self.order.len()
+                });
+                self.digest.add_pair(number as u64, 1 + u64::from(turn.machine.heap.object(id).length));
+            }
+            None => self.digest.add(value.bits),
+        }
+    }
+
+    /// Goes through each field that `follows` accepts, with or without the rights of its type.
+    fn descend(&mut self, turn: &Turn, follows: impl Fn(ObjectId, Rights, &Field) -> Option<bool>) {
+        let (heap, mut visited) = (&turn.machine.heap, 0);
+        while let Some(&(id, rights)) = self.order.get(visited) {
+            visited += 1;
+            let layout = &turn.code.layouts[heap.object(id).layout];
+            for field in &layout.fields {
+                let Some(owns) = follows(id, rights, field) else { continue };
+                let words = field.offset as usize..(field.offset + field.width) as usize;
+                for element in heap.words(id).chunks(layout.words.len().max(1)) {
+                    for (&value, ty) in element[words.clone()].iter().zip(&layout.words[words.clone()]) {
+                        self.add(turn, value, ty.kind, if owns { ty.rights } else { 0 });
+                    }
+                }
+            }
+        }
+    }
+}
+
+impl Turn<'_, '_> {
+    /// Objects count only by which they are.
+    pub fn given(&mut self, call: u64, function: u64, args: &[Value], types: &[WordType]) -> Handed {
+        let mut walk = Walk::new();
+        walk.digest.add(function);
+        args.iter().zip(types).for_each(|(&value, ty)| walk.add(self, value, ty.kind, 0));
+        self.name_all(&walk, Digest::of([call, 0]), |_, _| None)
+    }
+
+    /// The result, and what the call has left in the arguments that it borrowed.
+    pub fn given_back(
+        &mut self,
+        call: u64,
+        (result, result_types): (&[Value], &[WordType]),
+        (args, params): (&[Value], &[WordType]),
+    ) -> Handed {
+        let mut walk = Walk::new();
+        result.iter().zip(result_types).for_each(|(&value, ty)| walk.add(self, value, ty.kind, ty.rights));
+        let borrowed = args.iter().zip(params).filter(|(_, ty)| ty.borrowed != 0);
+        borrowed.for_each(|(&value, ty)| walk.add(self, value, ty.kind, ty.borrowed));
+        walk.descend(self, |_, rights, field| match field.modifier {
+            Modifier::Val => Some(false),
+            // A field too far down to have a bit of its own goes with the others.
+            Modifier::Var if rights != 0 && field.right & !rights == 0 => Some(true),
+            _ => None,
+        });
+
+        let heap = &self.machine.heap;
+        let may_change = |id: ObjectId| {
+            let fields = &self.code.layouts[heap.object(id).layout].fields;
+            fields.iter().any(|field| !matches!(field.modifier, Modifier::Val | Modifier::Var))
+        };
+        let changing: FxHashSet<_> = walk.order.iter().map(|&(id, _)| id).filter(|&id| may_change(id)).collect();
+        let shared = if changing.iter().any(|&id| heap.is_published(id)) {
+            let threads = self.machine.threads.iter();
+            let kept = args.iter().zip(params).filter(|(_, ty)| !ty.is_lent && ty.rights == 0);
+            let roots = threads.flat_map(|thread| thread.roots().chain(thread.calls.arguments()));
+            published_from(heap, roots.chain(kept.map(|(&value, _)| value)))
+        } else {
+            FxHashSet::default()
+        };
+        let contents = |turn: &Turn, id: ObjectId| {
+            (changing.contains(&id) && !shared.contains(&id)).then(|| {
+                let mut inner = Walk::new();
+                inner.add(turn, Value::reference(id, 0), Kind::Reference, 0);
+                // Those that the outer walk met speak for themselves.
+                inner.descend(turn, |other, _, field| {
+                    let is_own = other == id || !changing.contains(&other) && !shared.contains(&other);
+                    (is_own && field.modifier != Modifier::Var).then_some(false)
+                });
+                inner.digest.finish()
+            })
+        };
+        self.name_all(&walk, Digest::of([call, 1]), contents)
+    }
+
+    fn name_all(
+        &mut self,
+        walk: &Walk,
+        occasion: u128,
+        contents: impl Fn(&Turn, ObjectId) -> Option<u128>,
+    ) -> Handed {
+        let mention = |(&(id, _), position): (&(ObjectId, Rights), u64)| {
+            let fresh = Digest::of([occasion as u64, position]) as u64 & !BY_ALLOCATION;
+            Mention { name: self.machine.heap.name_once(id, fresh), contents: contents(self, id) }
+        };
+        Handed { values: walk.digest.finish(), objects: walk.order.iter().zip(0..).map(mention).collect() }
+    }
+}
+
+/// The published objects that these values lead to.
+fn published_from(heap: &Heap, roots: impl Iterator<Item = Value>) -> FxHashSet<ObjectId> {
+    let (mut pending, mut met): (Vec<_>, FxHashSet<_>) =
+        (roots.filter_map(Value::object).collect(), FxHashSet::default());
+    while let Some(id) = pending.pop() {
+        if met.insert(id) {
+            pending.extend(heap.words(id).iter().filter_map(|word| word.object()));
+        }
+    }
+    met.retain(|&id| heap.object(id).standing == Standing::Published);
+    met
+}
