@@ -16,12 +16,13 @@ mod machine;
 mod options;
 mod report;
 mod search;
+mod setup;
 mod value;
 mod verdict;
 
 pub use options::{Options, Strategy};
 pub use report::Failure;
-pub use verdict::{Bound, Ending, Error, FailureKind, Outcome, Verdict};
+pub use verdict::{Bound, Ending, Error, FailureKind, Omission, Outcome, Verdict};
 
 use code::Code;
 use lolcat_ir::{FuncId, Program};
@@ -32,16 +33,16 @@ use search::{Search, Token};
 pub fn run(program: &Program, entry: FuncId, options: &Options) -> Result<Outcome, Error> {
     let options =
         Options { args: options.args.clone(), time_limit: options.time_limit, ..Options::default() };
-    search::run_once(&Code::compile(program, entry, &options)?, &options)
+    search::run_once(&Code::compile(program, entry, &options, 0)?, &options)
 }
 
 /// Searches the program's schedules for a failure, on rayon's current pool.
 pub fn explore(program: &Program, entry: FuncId, options: &Options) -> Result<Verdict, Error> {
-    Search::new(&Code::compile(program, entry, options)?, options).conduct()
+    search::explore(program, entry, options)
 }
 
 /// Repeats the execution of a [`Failure::token`], under the checks that found it.
 pub fn replay(program: &Program, entry: FuncId, token: &str, options: &Options) -> Result<Verdict, Error> {
-    let (token, options) = Token::parse(token, options)?;
-    Search::new(&Code::compile(program, entry, &options)?, &options).replay(token)
+    let (token, options, setup) = Token::parse(token, options)?;
+    Search::new(&Code::compile(program, entry, &options, setup.layer)?, &options, setup).replay(token)
 }

@@ -40,6 +40,18 @@ pub struct Options {
     pub progress: Arc<AtomicU64>,
 }
 
+impl Options {
+    /// The names in a list such as `put,Map<int, int>.get`. A comma between type arguments does not end one.
+    pub fn names_in(list: &str) -> Vec<String> {
+        let mut depth = 0;
+        let ends_name = |character| {
+            depth += i32::from(character == '<') - i32::from(character == '>');
+            character == ',' && depth == 0
+        };
+        list.split(ends_name).map(str::trim).filter(|name| !name.is_empty()).map(String::from).collect()
+    }
+}
+
 impl Default for Options {
     fn default() -> Options {
         Options {

@@ -22,6 +22,12 @@ pub(crate) const PRISTINE: u64 = 1 << 2;
 pub(crate) const LENT: u64 = 1 << 3;
 /// A number that stands for any number, in a proof that a loop never ends.
 pub(crate) const VARIES: u64 = 1 << 4;
+/// A reading of the clock, or a sum or difference with one: it counts nanoseconds.
+pub(crate) const TIMED: u64 = 1 << 5;
+/// Anything else that is computed from a reading.
+pub(crate) const SCALED: u64 = 1 << 6;
+/// The tags that a number hands on to what is computed from it.
+pub(crate) const DERIVED: u64 = VARIES | TIMED | SCALED;
 
 const FIRST_FIELD: usize = 8;
 pub(crate) const FIELDS: Rights = !0 << FIRST_FIELD;
@@ -55,6 +61,11 @@ impl Value {
 
     pub fn with(self, tags: u64) -> Value {
         Value { tags: self.tags | tags, ..self }
+    }
+
+    /// Where a number came from is no part of the state.
+    pub fn untimed(self) -> Value {
+        self.without(TIMED | SCALED)
     }
 
     /// The same value with no rights and no mark.

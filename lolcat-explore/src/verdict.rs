@@ -1,6 +1,7 @@
 //! What a run or a search has found.
 
 use crate::Failure;
+use crate::machine::{CPUS, LEAPS};
 use std::collections::BTreeSet;
 use std::fmt;
 
@@ -81,6 +82,33 @@ impl fmt::Display for Bound {
     }
 }
 
+/// Something that the program could do or meet, and that no execution of the search does.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+#[non_exhaustive]
+pub enum Omission {
+    /// The program compares readings of the clock, which was made to leap only a few times.
+    Delays,
+    /// The program depends on `cpus()`, which has one value.
+    Cpus,
+    /// The invariants do not follow who owns a struct's `var` fields after the 56th.
+    LateFields,
+    /// Each branch of a `par` has its own copy of a variable. That matters only if ownership was not checked.
+    VariablesOfBranches,
+}
+
+impl fmt::Display for Omission {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        match self {
+            Omission::Delays => write!(f, "bounded to {LEAPS} leaps of the clock past a deadline"),
+            Omission::Cpus => write!(f, "only with `cpus()` as {CPUS}"),
+            Omission::LateFields => write!(f, "without the owners of `var` fields after a struct's 56th"),
+            Omission::VariablesOfBranches => {
+                write!(f, "without races on the variables that `par` branches share")
+            }
+        }
+    }
+}
+
 #[derive(Debug)]
 #[non_exhaustive]
 pub struct Verdict {
@@ -88,6 +116,7 @@ pub struct Verdict {
     pub executions: u64,
     pub failure: Option<Failure>,
     pub bounds: BTreeSet<Bound>,
+    pub omissions: BTreeSet<Omission>,
     /// Empty unless [`Options::collects_outcomes`](crate::Options::collects_outcomes).
     pub outcomes: BTreeSet<Outcome>,
 }
@@ -95,7 +124,7 @@ pub struct Verdict {
 impl Verdict {
     /// No schedule fails.
     pub fn is_exhaustive(&self) -> bool {
-        self.failure.is_none() && self.bounds.is_empty()
+        self.failure.is_none() && self.bounds.is_empty() && self.omissions.is_empty()
     }
 }
 
@@ -113,7 +142,8 @@ impl fmt::Display for Verdict {
             }
             _ => bound.to_string(),
         };
-        let bounds: Vec<String> = self.bounds.iter().map(describe).collect();
+        let bounds: Vec<String> =
+            self.bounds.iter().map(describe).chain(self.omissions.iter().map(Omission::to_string)).collect();
         f.write_str(&if bounds.is_empty() { "exhaustive".into() } else { bounds.join("; ") })
     }
 }

@@ -6,8 +6,8 @@ use crate::failure::{Failure, Outcome, TRAPPED};
 use crate::output::{printable, to_stderr, to_stdout};
 use crate::report::Reporter;
 use indicatif::{HumanCount, ProgressBar, ProgressStyle};
-use lolcat_explore::{Error, Options, Strategy, Verdict};
-use lolcat_ir::{FuncId, Program};
+use lolcat_explore::{Error, Omission, Options, Strategy, Verdict};
+use lolcat_ir::{FuncId, InstKind, Program, Rvalue};
 use std::ffi::OsString;
 use std::path::{Path, PathBuf};
 use std::sync::atomic::Ordering::Relaxed;
@@ -78,17 +78,6 @@ fn parse_seconds(text: &str) -> Result<Duration, &'static str> {
     seconds.filter(|seconds| !seconds.is_zero()).ok_or("it must be a number of seconds above zero")
 }
 
-/// A comma between type arguments does not end a name.
-fn names_in(list: &Option<String>) -> Vec<String> {
-    let mut depth = 0;
-    let ends_name = |character| {
-        depth += i32::from(character == '<') - i32::from(character == '>');
-        character == ',' && depth == 0
-    };
-    let names = list.as_deref().unwrap_or_default().split(ends_name).map(str::trim);
-    names.filter(|name| !name.is_empty()).map(String::from).collect()
-}
-
 impl Explore {
     pub fn execute(mut self) -> Outcome<u8> {
         let file = self.take_file()?;
@@ -107,7 +96,7 @@ impl Explore {
         let sources = program.sources.values().map(|source| source.path().into()).collect();
         let page = self.html.clone().map(|path| Destination::new(path, sources)).transpose()?;
 
-        let verdict = loop {
+        let mut verdict = loop {
             let search = || match &self.replay {
                 Some(token) => lolcat_explore::replay(&program, roots[0], token, &options),
                 None => lolcat_explore::explore(&program, roots[0], &options),
@@ -121,6 +110,9 @@ impl Explore {
                 verdict => break verdict.map_err(|error| Failure::Unusable(error.to_string()))?,
             }
         };
+        if self.unchecked && self.replay.is_none() && has_par(&program) {
+            verdict.omissions.insert(Omission::VariablesOfBranches);
+        }
         if verdict.is_exhaustive()
             && verdict.executions == 1
             && self.test.is_none()
@@ -139,7 +131,8 @@ impl Explore {
     }
 
     fn options(&self) -> Outcome<Options> {
-        let (linearizable, mut lock_free) = (names_in(&self.linearizable), names_in(&self.lock_free));
+        let [linearizable, mut lock_free] = [&self.linearizable, &self.lock_free]
+            .map(|list| Options::names_in(list.as_deref().unwrap_or_default()));
         if self.lock_free.is_some() && lock_free.is_empty() {
             lock_free.clone_from(&linearizable);
         }
@@ -231,6 +224,13 @@ impl Explore {
         words.extend(self.args.iter().map(|arg| arg.to_string_lossy()));
         words.iter().map(|word| quoted_for_shell(word)).collect::<Vec<_>>().join(" ")
     }
+}
+
+fn has_par(program: &Program) -> bool {
+    let blocks =
+        program.functions.values().flat_map(|function| &function.body).flat_map(|body| body.blocks.values());
+    let mut insts = blocks.flat_map(|block| &block.insts);
+    insts.any(|inst| matches!(inst.kind, InstKind::Assign { value: Rvalue::Parallel { .. }, .. }))
 }
 
 /// A line for each check that was asked for.

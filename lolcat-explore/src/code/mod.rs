@@ -1,5 +1,6 @@
 //! The compact form of a program that the interpreter runs.
 
+mod layers;
 mod layout;
 mod liveness;
 mod lower;
@@ -7,10 +8,11 @@ mod op;
 mod slice;
 mod watched;
 
+pub(crate) use layers::layers;
 pub(crate) use layout::{Field, Kind, Layout, LayoutId, WordType};
 pub(crate) use op::{Address, Call, Contention, Mode, Op, Pc, Piece, Reg, Regs, Taking, Target};
 
-use crate::{Error, Options};
+use crate::{Error, Omission, Options};
 use cranelift_entity::{EntityRef, EntitySet, PrimaryMap};
 use layout::{Layouts, WIDEST_VALUE};
 use lolcat_ir::{Callee, FuncId, InstKind, Intrinsic, Modifier, Program, Referent, Rvalue, Span, Type};
@@ -121,8 +123,15 @@ fn branches_of(program: &Program) -> EntitySet<FuncId> {
 }
 
 impl<'p> Code<'p> {
-    pub fn compile(program: &'p Program, entry: FuncId, options: &Options) -> Result<Code<'p>, Error> {
-        let recorded = watched::functions_named(program, &options.linearizable)?;
+    pub fn compile(
+        program: &'p Program,
+        entry: FuncId,
+        options: &Options,
+        layer: usize,
+    ) -> Result<Code<'p>, Error> {
+        let recorded = layers(program, entry, &options.linearizable)?.into_iter().nth(layer);
+        let recorded = recorded
+            .ok_or_else(|| Error::BadToken("the token names calls that this program does not make".into()))?;
         let progressing = watched::functions_named(program, &options.lock_free)?;
         let (mut layouts, mut literals) = (Layouts::new(&program.definitions), Literals::default());
         literals.text(b"");
@@ -198,6 +207,15 @@ impl<'p> Code<'p> {
                 self.live.push(live);
             }
         }
+    }
+
+    /// What no search of this code can cover.
+    pub fn omissions(&self, options: &Options) -> impl Iterator<Item = Omission> {
+        let asks_cpus = self.ops.iter().any(|op| matches!(op, Op::Intrinsic { which: Intrinsic::Cpus, .. }));
+        let mut fields = self.layouts.values().flat_map(|layout| &layout.fields);
+        let has_late_field = fields.any(|field| field.modifier == Modifier::Var && field.right == 0);
+        let late_fields = (has_late_field && options.invariants).then_some(Omission::LateFields);
+        asks_cpus.then_some(Omission::Cpus).into_iter().chain(late_fields)
     }
 
     /// `file:line:column`

@@ -35,9 +35,8 @@ impl Machine {
         let slots = || 0..self.threads.len();
         self.end.is_none()
             && slots().any(|slot| self.is_deferred(slot) && self.can_step(slot))
-            && slots().all(|slot| {
-                self.is_deferred(slot) || !self.can_step(slot) && !self.threads[slot].is_weary()
-            })
+            && slots()
+                .all(|slot| self.is_deferred(slot) || !self.can_step(slot) && !self.threads[slot].is_weary())
     }
 
     /// The queue of a thread that `parent` starts, as the branch at this position or by itself.
@@ -56,7 +55,9 @@ impl Machine {
     pub(super) fn start_branch(&mut self, slot: Slot) {
         if self.is_deferred(slot) {
             let started = std::mem::take(&mut self.threads[slot].queue);
-            self.threads.iter_mut().for_each(|thread| thread.queue.0.retain(|entry| !started.0.contains(entry)));
+            self.threads
+                .iter_mut()
+                .for_each(|thread| thread.queue.0.retain(|entry| !started.0.contains(entry)));
         }
     }
 

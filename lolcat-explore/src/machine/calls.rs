@@ -81,6 +81,11 @@ pub(super) struct Calls {
 }
 
 impl Calls {
+    /// Time passes inside a call too.
+    pub fn of_timekeeper() -> Calls {
+        Calls { is_nested: true, ..Calls::default() }
+    }
+
     fn current(&self) -> u64 {
         Digest::of([self.name, self.finished]) as u64
     }
@@ -148,7 +153,8 @@ impl Turn<'_, '_> {
             let call = self.calls().current();
             let values = self.given(call, id.index() as u64, &args, &function.params);
             self.note(Note::Called(id, &args));
-            let recorded = Recorded { function: id, depth, args, values, is_invoked: false, has_effect: false };
+            let recorded =
+                Recorded { function: id, depth, args, values, is_invoked: false, has_effect: false };
             self.calls().recorded = Some(Box::new(recorded));
         }
     }
@@ -188,7 +194,8 @@ impl Turn<'_, '_> {
         if let Some(recorded) = recorded {
             let (call, result) = (self.calls().current(), self.runner.passed.clone());
             let function = &self.code.functions[recorded.function];
-            let values = self.given_back(call, (&result, &function.result), (&recorded.args, &function.params));
+            let values =
+                self.given_back(call, (&result, &function.result), (&recorded.args, &function.params));
             self.machine.history.push(CallEvent { call, values, is_return: true });
             self.touch(Word::HISTORY, Touch::Add);
             // A thread that polls by a recorded call must be seen to poll again after this one.

@@ -3,15 +3,16 @@
 use super::interpret::{Flow, Turn};
 use super::{Holder, Note, Violation};
 use crate::code::{Address, Contention, Reg};
-use crate::value::{FIELDS, MARKED, PRISTINE, Value, Word};
+use crate::value::{DERIVED, FIELDS, MARKED, PRISTINE, Value, Word};
 
 impl Turn<'_, '_> {
     pub fn fetch_add(&mut self, dest: Reg, at: Address, amount: Reg) -> Flow {
         let word = self.reach(at)?;
         let is_shared = self.act_atomically(word)?;
         let before = self.machine.heap.get(word);
-        let bits = before.bits.wrapping_add(self.deciding(amount) as u64);
-        self.write_atomically(word, Value { bits, ..before }, is_shared);
+        let amount = self.get(amount);
+        let sum = Value { bits: before.bits.wrapping_add(amount.bits), ..before.with(amount.tags & DERIVED) };
+        self.write_atomically(word, sum, is_shared);
         self.set(dest, before);
         self.note(Note::Added { word, before });
         Ok(())
@@ -38,7 +39,7 @@ impl Turn<'_, '_> {
             _ => !before.has(MARKED) && expected.is_none_or(|expected| expected.bits == before.bits),
         };
         let expected = expected.unwrap_or(before);
-        self.thread_depends_on(before.with(expected.tags));
+        let succeeded = self.decide(before.with(expected.tags), succeeded);
         if succeeded {
             self.write_atomically(word, self.installed(kind, word, before), is_shared);
         }

@@ -16,6 +16,8 @@ pub(crate) enum Scope {
     Unordered,
     /// What decides the program's future, and not the record of its past calls and output.
     Future,
+    /// Nor which branches have yet to start.
+    Running,
 }
 
 #[derive(Default)]
@@ -39,7 +41,7 @@ impl Walk {
             }
             u64::from(*number)
         };
-        digest.add_pair(bits, value.tags);
+        digest.add_pair(bits, value.untimed().tags);
     }
 
     /// Nothing for a word that no thread can reach any more.
@@ -60,6 +62,7 @@ impl Runner<'_> {
         walk.order.drain(..).for_each(|id| walk.numbers[id as usize] = 0);
         walk.numbers.resize(walk.numbers.len().max(heap.ids()), 0);
         walk.add(&mut digest, Value::reference(0, 0));
+        let with_past = matches!(scope, Scope::Whole | Scope::Unordered);
 
         for thread in &machine.threads {
             let status = match thread.status {
@@ -73,11 +76,16 @@ impl Runner<'_> {
                 u64::from(thread.pc) << 8 | status,
                 (thread.returns.len() as u64) << 32 | thread.parent.map_or(0, |slot| slot as u64 + 1),
             );
+            if thread.leaps > 0 {
+                digest.add(thread.leaps.into());
+            }
             thread.returns.iter().for_each(|&call| digest.add(call.into()));
             thread.roots().for_each(|value| walk.add(&mut digest, value));
-            thread.calls.add_to(&mut digest, scope != Scope::Future);
-            if scope != Scope::Future {
+            thread.calls.add_to(&mut digest, with_past);
+            if with_past {
                 thread.calls.arguments().for_each(|value| walk.add(&mut digest, value));
+            }
+            if scope != Scope::Running {
                 thread.queue.add_to(&mut digest);
             }
         }
@@ -92,11 +100,11 @@ impl Runner<'_> {
             }
             let shape =
                 (object.layout.index() as u64) << 34 | u64::from(object.length) << 2 | object.standing as u64;
-            digest.add_pair(shape, if scope != Scope::Future { object.name } else { 0 });
+            digest.add_pair(shape, if with_past { object.name } else { 0 });
             // A run of zeros counts by its length, since large arrays are mostly that.
             let mut zeros = 0;
             for &value in heap.words(id) {
-                if value == Value::default() {
+                if value.untimed() == Value::default() {
                     zeros += 1;
                     continue;
                 } else if zeros > 0 {
@@ -117,7 +125,7 @@ impl Runner<'_> {
                 digest.add(slot);
                 digest.add_wide(segment);
             }
-            if let Some(wait) = thread.wait.as_ref().filter(|_| scope != Scope::Future) {
+            if let Some(wait) = thread.wait.as_ref().filter(|_| with_past) {
                 digest.add_pair(slot, wait.summary());
                 thread.watched().iter().filter_map(|&word| walk.name(word)).for_each(|name| digest.add(name));
             }

@@ -151,7 +151,8 @@ impl Turn<'_, '_> {
             let fields = &self.code.layouts[heap.object(id).layout].fields;
             fields.iter().any(|field| !matches!(field.modifier, Modifier::Val | Modifier::Var))
         };
-        let changing: FxHashSet<_> = walk.order.iter().map(|&(id, _)| id).filter(|&id| may_change(id)).collect();
+        let changing: FxHashSet<_> =
+            walk.order.iter().map(|&(id, _)| id).filter(|&id| may_change(id)).collect();
         let shared = if changing.iter().any(|&id| heap.is_published(id)) {
             let threads = self.machine.threads.iter();
             let kept = args.iter().zip(params).filter(|(_, ty)| !ty.is_lent && ty.rights == 0);

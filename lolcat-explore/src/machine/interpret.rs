@@ -1,11 +1,11 @@
-//! Runs one thread until it must stop: control flow, calls and arithmetic.
+//! Runs one thread until it must stop: control flow and calls.
 
+use super::numbers::holds;
 use super::{End, Fault, Holder, Machine, Note, Runner, Slot, Status, Thread, Violation};
 use crate::code::{Call, Code, Function, Kind, Op, Pc, Reg, Target, WordType};
-use crate::value::{FIELDS, LENT, PRISTINE, Rights, Touch, VARIES, Value, Word};
+use crate::value::{FIELDS, LENT, PRISTINE, Rights, Touch, Value, Word};
 use cranelift_entity::EntityRef;
-use lolcat_ir::{BinaryOp, FuncId, TrapKind, UnaryOp};
-use std::cmp::Ordering;
+use lolcat_ir::{FuncId, TrapKind};
 
 const FRAMES_SEARCHED: usize = 256;
 
@@ -76,24 +76,6 @@ impl<'t, 'a> Turn<'t, 'a> {
         let value = self.get(reg);
         self.set(reg, value.copied());
         value
-    }
-
-    /// A number on which the thread's course depends.
-    pub fn deciding(&mut self, reg: Reg) -> i64 {
-        let value = self.get(reg);
-        self.thread_depends_on(value);
-        value.bits as i64
-    }
-
-    pub fn depends_on_all(&mut self, regs: &[Reg]) {
-        regs.iter().for_each(|&reg| self.thread_depends_on(self.get(reg)));
-    }
-
-    /// A loop is not proved endless if its course depends on a number that varies.
-    pub fn thread_depends_on(&mut self, value: Value) {
-        if value.has(VARIES) {
-            self.runner.footprint.has_effect = true;
-        }
     }
 
     fn save(&mut self, regs: &[Reg]) {
@@ -213,21 +195,9 @@ impl<'t, 'a> Turn<'t, 'a> {
                     let value = self.claim(self.get(reg), rights, Holder::Thread(self.slot))?;
                     self.set(reg, value);
                 }
-                &Op::Unary { op, kind, dest, source } => {
-                    let value = self.get(source);
-                    self.set(dest, Value { bits: unary(op, kind, value.bits), ..value });
-                }
-                &Op::Int { op, dest, left, right } => {
-                    if matches!(op, BinaryOp::Divide | BinaryOp::Remainder) && self.deciding(right) == 0 {
-                        return Err(self.trap("division by zero"));
-                    }
-                    self.combine(dest, left, right, |left, right| {
-                        on_ints(op, left as i64, right as i64) as u64
-                    });
-                }
-                &Op::Float { op, dest, left, right } => {
-                    self.combine(dest, left, right, |left, right| on_floats(op, left, right))
-                }
+                &Op::Unary { op, kind, dest, source } => self.unary(op, kind, dest, source),
+                &Op::Int { op, dest, left, right } => self.on_ints(op, dest, left, right)?,
+                &Op::Float { op, dest, left, right } => self.on_floats(op, dest, left, right),
                 &Op::Text { op, dest, left, right } => {
                     self.depends_on_all(&[left, right]);
                     let order = self.text(left).cmp(self.text(right));
@@ -264,7 +234,8 @@ impl<'t, 'a> Turn<'t, 'a> {
                     continue;
                 }
                 &Op::Branch { condition, then, otherwise } => {
-                    let to = if self.deciding(condition) != 0 { then } else { otherwise };
+                    let condition = self.get(condition);
+                    let to = if self.decide(condition, condition.bits != 0) { then } else { otherwise };
                     self.jump(to)?;
                     continue;
                 }
@@ -280,14 +251,6 @@ impl<'t, 'a> Turn<'t, 'a> {
             }
             self.pc += 1;
         }
-    }
-
-    fn combine(&mut self, dest: Reg, left: Reg, right: Reg, operation: impl Fn(u64, u64) -> u64) {
-        let (left, right) = (self.get(left), self.get(right));
-        self.set(
-            dest,
-            Value { bits: operation(left.bits, right.bits), tags: (left.tags | right.tags) & VARIES },
-        );
     }
 
     fn jump(&mut self, to: Pc) -> Flow {
@@ -393,55 +356,5 @@ impl<'t, 'a> Turn<'t, 'a> {
                 .for_each(|(&reg, &value)| self.registers[reg as usize] = value);
         }
         Ok(())
-    }
-}
-
-fn unary(op: UnaryOp, kind: Kind, bits: u64) -> u64 {
-    match (op, kind) {
-        (UnaryOp::Negate, Kind::Float) => (-f64::from_bits(bits)).to_bits(),
-        (UnaryOp::Negate, _) => bits.wrapping_neg(),
-        (UnaryOp::Not, Kind::Bool) => bits ^ 1,
-        (UnaryOp::Not, _) => !bits,
-        (UnaryOp::FloatToInt, _) => f64::from_bits(bits) as i64 as u64,
-        (UnaryOp::IntToFloat, _) => (bits as i64 as f64).to_bits(),
-    }
-}
-
-fn on_ints(op: BinaryOp, left: i64, right: i64) -> i64 {
-    match op {
-        BinaryOp::Add => left.wrapping_add(right),
-        BinaryOp::Subtract => left.wrapping_sub(right),
-        BinaryOp::Multiply => left.wrapping_mul(right),
-        BinaryOp::Divide => left.wrapping_div(right),
-        BinaryOp::Remainder => left.wrapping_rem(right),
-        BinaryOp::And => left & right,
-        BinaryOp::Or => left | right,
-        BinaryOp::Xor => left ^ right,
-        BinaryOp::ShiftLeft => left.wrapping_shl(right as u32),
-        BinaryOp::ShiftRight => left.wrapping_shr(right as u32),
-        _ => holds(op, Some(left.cmp(&right))).into(),
-    }
-}
-
-fn on_floats(op: BinaryOp, left: u64, right: u64) -> u64 {
-    let (left, right) = (f64::from_bits(left), f64::from_bits(right));
-    match op {
-        BinaryOp::Add => (left + right).to_bits(),
-        BinaryOp::Subtract => (left - right).to_bits(),
-        BinaryOp::Multiply => (left * right).to_bits(),
-        BinaryOp::Divide => (left / right).to_bits(),
-        BinaryOp::Remainder => (left % right).to_bits(),
-        _ => holds(op, left.partial_cmp(&right)).into(),
-    }
-}
-
-fn holds(comparison: BinaryOp, order: Option<Ordering>) -> bool {
-    match comparison {
-        BinaryOp::Equal => order.is_some_and(Ordering::is_eq),
-        BinaryOp::Less => order.is_some_and(Ordering::is_lt),
-        BinaryOp::LessOrEqual => order.is_some_and(Ordering::is_le),
-        BinaryOp::Greater => order.is_some_and(Ordering::is_gt),
-        BinaryOp::GreaterOrEqual => order.is_some_and(Ordering::is_ge),
-        _ => !order.is_some_and(Ordering::is_eq),
     }
 }

@@ -1,17 +1,15 @@
-//! Strings, output and time: what the runtime does for native code, with the same words for its traps.
+//! Strings and output: what the runtime does for native code, with the same words for its traps.
 
 use super::interpret::{Flow, Stop, Turn};
 use super::{End, Note};
 use crate::Bound;
 use crate::code::{Kind, Piece, Reg};
-use crate::value::{Touch, VARIES, Value, Word, fold};
+use crate::value::{Touch, Value, Word, fold};
 use lolcat_ir::Intrinsic;
 use std::io::Write;
 use std::str::FromStr;
 
-/// There is one clock. Reading it takes a millisecond, so that a loop with a time limit soon meets it.
-const MILLISECOND: u64 = 1_000_000;
-const CPUS: u64 = 2;
+pub(crate) const CPUS: u64 = 2;
 const MOST_OUTPUT_BYTES: usize = 64 << 20;
 
 impl Turn<'_, '_> {
@@ -76,17 +74,6 @@ impl Turn<'_, '_> {
         }
     }
 
-    /// Time passes while a thread waits, so moving the clock is no effect and wakes nobody.
-    fn pass_time(&mut self, nanoseconds: Value) -> Flow<Value> {
-        self.act_on(Word::CLOCK)?;
-        self.touch(Word::CLOCK, Touch::Write);
-        let before = self.machine.heap.get(Word::CLOCK);
-        let bits = before.bits.saturating_add(nanoseconds.bits).min(i64::MAX as u64);
-        let now = Value { bits, tags: (before.tags | nanoseconds.tags) & VARIES };
-        self.machine.heap.set(Word::CLOCK, now);
-        Ok(now)
-    }
-
     fn refuse(&mut self, what: &str) -> Stop {
         self.end(End::Refused(self.pc, what.into()))
     }
@@ -111,13 +98,8 @@ impl Turn<'_, '_> {
                 Value::default()
             }
             Intrinsic::Cpus => Value::number(CPUS),
-            Intrinsic::Nanos => self.pass_time(Value::number(MILLISECOND))?,
-            Intrinsic::Sleep if !self.code.reads_clock => Value::default(),
-            Intrinsic::Sleep => {
-                let millis = self.get(args[0]);
-                let bits = ((millis.bits as i64).max(0) as u64).saturating_mul(MILLISECOND);
-                self.pass_time(Value { bits, ..millis })?
-            }
+            Intrinsic::Nanos => self.read_clock()?,
+            Intrinsic::Sleep => self.sleep(self.get(args[0]))?,
             Intrinsic::Args => {
                 let object = self.new_object(self.code.strings, self.code.args.len())?;
                 for (&arg, offset) in self.code.args.iter().zip(0..) {

@@ -99,7 +99,7 @@ impl Turn<'_, '_> {
     pub fn write_atomically(&mut self, word: Word, value: Value, is_shared: bool) {
         let before = self.machine.heap.get(word);
         self.write(word, value);
-        if is_shared && before != value {
+        if is_shared && before.untimed() != value.untimed() {
             self.changed(word);
         }
     }

@@ -7,32 +7,39 @@
 
 mod branches;
 mod calls;
+mod clock;
 mod contend;
 mod fault;
 mod fingerprint;
 mod handed;
 mod heap;
+mod hurry;
 mod interpret;
 mod intrinsics;
 mod locks;
 mod memory;
+mod numbers;
 mod observe;
+mod proof;
 mod races;
 mod runner;
 mod threads;
 mod waiting;
 
 pub(crate) use calls::CallEvent;
+pub(crate) use clock::{Deadlines, LEAPS};
 pub(crate) use fault::{End, Fault, Holder, Violation};
 pub(crate) use fingerprint::Scope;
 pub(crate) use handed::{Handed, Pairing};
 pub(crate) use heap::{Heap, Standing};
+pub(crate) use intrinsics::CPUS;
 pub(crate) use locks::Hold;
 pub(crate) use observe::{Note, Observer};
+pub(crate) use proof::Hope;
 pub(crate) use runner::{Footprint, Runner, Settings, bit};
 
 use crate::code::{Code, Pc};
-use crate::value::{ObjectId, Touch, Value, Word};
+use crate::value::{ObjectId, Touch, Value, Word, fold};
 use branches::Queue;
 use calls::{Calls, History};
 use races::Segment;
@@ -74,6 +81,8 @@ pub(crate) struct Thread {
     /// The size of its stack, in bytes.
     room: usize,
     queue: Queue,
+    /// How many steps it has left, if it is the timekeeper.
+    leaps: u8,
     /// The locks that it holds, in the order that it took them.
     pub holds: Vec<(ObjectId, Hold)>,
     /// It was forked in the step that is being taken.
@@ -157,7 +166,20 @@ impl Machine {
 
     /// Its next step may take long, and shows nothing.
     pub fn is_slow(&self, slot: Slot) -> bool {
-        self.threads[slot].status == Status::Computing || self.threads[slot].is_out_of_patience()
+        let thread = &self.threads[slot];
+        thread.status == Status::Computing || thread.is_out_of_patience() || self.is_timekeeper(slot)
+    }
+
+    /// Its next step stands for thousands.
+    pub fn takes_long(&self, slot: Slot) -> bool {
+        self.threads[slot].is_weary() || self.threads[slot].status == Status::Computing
+    }
+
+    /// Tells where in the program the thread stands, and by which of its latest calls it got there.
+    pub fn site(&self, slot: Slot) -> u64 {
+        let thread = &self.threads[slot];
+        let calls = thread.returns.iter().rev().take(8).chain([&thread.pc]);
+        calls.fold(slot as u64, |site, &pc| fold(!site ^ u64::from(pc), 0x9e37_79b9_7f4a_7c15))
     }
 
     /// The accesses that a thread is kept from making, other than by a `join`.
@@ -188,7 +210,8 @@ impl Machine {
 
     /// No thread may be running.
     fn collect(&mut self) {
-        self.heap.collect(self.threads.iter().flat_map(|thread| thread.roots().chain(thread.calls.arguments())));
+        self.heap
+            .collect(self.threads.iter().flat_map(|thread| thread.roots().chain(thread.calls.arguments())));
         self.threads.iter_mut().for_each(|thread| thread.segment.forget_dead(&self.heap));
     }
 }

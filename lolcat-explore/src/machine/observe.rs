@@ -38,6 +38,10 @@ pub(crate) enum Note<'a> {
     Returned(FuncId, &'a [Value]),
     /// The thread only waits, until one of these changes.
     Waits(&'a [Word]),
+    /// So many rounds of a waiting loop were not run one by one.
+    Skipped(u64),
+    /// So many milliseconds pass.
+    Leapt(u64),
     /// Another thread runs next, although this one could go on.
     Preempted,
     Violated(Violation),

@@ -2,12 +2,15 @@
 
 use super::fingerprint::Walk;
 use super::interpret::{Stop, Turn};
+use super::numbers::Varying;
 use super::threads::MAIN_STACK_BYTES;
-use super::{End, Fault, Heap, Machine, Note, Observer, Slot, Status, Thread};
+use super::{Deadlines, End, Fault, Heap, Machine, Note, Observer, Slot, Status, Thread};
 use crate::Bound;
 use crate::code::Code;
+use crate::setup::Setup;
 use crate::value::{Touch, Value, Word};
 use smallvec::SmallVec;
+use std::sync::Arc;
 use std::time::Instant;
 
 /// How many backward jumps, calls and allocated words a thread gets before the clock is looked at.
@@ -33,6 +36,7 @@ pub(crate) struct Settings {
     pub checks_progress: bool,
     /// Calls are being run one at a time, to match a history: none is idle, and none need progress.
     pub is_serial: bool,
+    pub setup: Setup,
     pub most_words: usize,
     pub deadline: Option<Instant>,
 }
@@ -51,6 +55,10 @@ pub(crate) struct Footprint {
     pub finishes_call: bool,
     /// A waiting loop was stopped although its rounds were not all alike.
     pub cuts_wait: bool,
+    /// It depends on [`Setup::stops_short`].
+    pub hurries: bool,
+    /// It depended on a number that stands for any.
+    pub is_unsure: bool,
 }
 
 impl Footprint {
@@ -80,6 +88,8 @@ pub(crate) struct Runner<'a> {
     /// Of the last step.
     pub footprint: Footprint,
     pub observer: Option<&'a mut dyn Observer>,
+    pub deadlines: Option<Arc<Deadlines>>,
+    pub(super) varying: Varying,
     pub(super) registers: Vec<Value>,
     /// Arguments and results on their way from one function to another.
     pub(super) passed: Vec<Value>,
@@ -90,17 +100,32 @@ pub(crate) struct Runner<'a> {
 
 impl<'a> Runner<'a> {
     pub fn new(code: &'a Code<'a>, settings: Settings) -> Runner<'a> {
-        let (footprint, passed, walk, born) = Default::default();
+        let (footprint, deadlines, varying, passed, walk, born) = Default::default();
         let registers = vec![Value::default(); code.registers];
-        Runner { code, settings, footprint, observer: None, registers, passed, walk, born }
+        Runner {
+            code,
+            settings,
+            footprint,
+            observer: None,
+            deadlines,
+            varying,
+            registers,
+            passed,
+            walk,
+            born,
+        }
     }
 
     /// The machine at its first scheduling point.
     pub fn start(&mut self) -> Machine {
         let pc = self.code.functions[self.code.entry].entry.expect("the entry has a body");
-        let threads = vec![Thread { status: Status::Computing, pc, room: MAIN_STACK_BYTES, ..Thread::default() }];
+        let threads =
+            vec![Thread { status: Status::Computing, pc, room: MAIN_STACK_BYTES, ..Thread::default() }];
         let (status, end, output, history) = Default::default();
         let mut machine = Machine { heap: Heap::new(), threads, occupied: 1, status, end, output, history };
+        if self.settings.setup.leap > 0 {
+            machine.add_timekeeper();
+        }
         while machine.end.is_none() && machine.is_alone() && machine.threads[0].status == Status::Computing {
             self.step(&mut machine, 0);
         }
@@ -162,6 +187,9 @@ impl<'a> Runner<'a> {
     }
 
     pub(super) fn turn(&mut self, machine: &mut Machine, slot: Slot, fuel: &mut i64) -> Stop {
+        if machine.is_timekeeper(slot) {
+            return self.leap(machine, slot);
+        }
         let mut registers = std::mem::take(&mut self.registers);
         let stop = Turn::take(self, machine, &mut registers, slot, fuel);
         self.registers = registers;

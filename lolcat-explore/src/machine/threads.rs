@@ -60,7 +60,11 @@ impl Turn<'_, '_> {
         // A task may run on top of its parent, where it has the least room.
         let room = if task.is_some() { self.thread().room_left().unwrap_or(0) } else { STACK_BYTES };
         let queue = self.machine.queue_of_child(self.slot, task);
-        Ok(self.start_thread(child, dest, Thread { pc: entry, stack, parent, room, queue, ..Thread::default() }))
+        Ok(self.start_thread(
+            child,
+            dest,
+            Thread { pc: entry, stack, parent, room, queue, ..Thread::default() },
+        ))
     }
 
     /// The slot of the thread that is about to start.

@@ -6,11 +6,13 @@
 //! act between any two of its reads, and is then parked until a word that it read changes.
 //!
 //! A loop whose rounds are not alike, because it counts them and the count is used, has no end of
-//! states. It is cut after a few rounds, and the verdict says so.
+//! states. It is cut after a few rounds, or hurried to its last, and the verdict says so.
 
+use super::hurry::Hurry;
 use super::interpret::Stop;
 use super::runner::FUEL;
-use super::{End, Fault, Footprint, Machine, Note, Runner, Scope, Slot, Status, Thread};
+use super::{End, Fault, Footprint, Hope, Machine, Note, Runner, Scope, Slot, Status, Thread};
+use crate::Bound;
 use crate::code::Pc;
 use crate::value::{Digest, OBJECT, Touch, VARIES, Value, Word};
 use smallvec::SmallVec;
@@ -26,7 +28,10 @@ const LOOKAHEAD_WORDS: usize = 1 << 22;
 const PATIENT_ROUNDS: u32 = 4;
 
 /// How many steps of a counting loop are then taken at once, in the hope that it gives up by itself.
-const HURRIED_STEPS: usize = 20_000;
+pub(super) const HURRIED_STEPS: usize = 20_000;
+
+/// How often a thread that stays idle is stopped because its loop takes a new way round.
+const MOST_STOPS: u32 = 4;
 
 /// When to look ahead. This is no part of the state: it changes only how soon a wait is noticed.
 #[derive(Clone, Default)]
@@ -36,6 +41,8 @@ pub(super) struct Idleness {
     steps: u32,
     /// For so many steps it is known not to be waiting, unless something changes.
     trusted: u32,
+    /// How often it has been hurried to its last rounds.
+    stops: u32,
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -85,7 +92,7 @@ impl Thread {
         self.wait.as_ref().map_or(&[], |wait| &wait.watched)
     }
 
-    fn stop_waiting(&mut self) {
+    pub(super) fn stop_waiting(&mut self) {
         (self.wait, self.idleness) = Default::default();
     }
 }
@@ -106,17 +113,17 @@ impl Machine {
         let value = if word.object == 0 { Value::default() } else { self.heap.get(word) };
         let mut digest = Digest::new();
         digest.add_pair(u64::from(pc) << 32 | u64::from(word.object), word.offset.into());
-        digest.add_pair(value.bits, value.tags);
+        digest.add_pair(value.bits, value.untimed().tags);
         Some(digest.finish() as u32)
     }
 
-    fn position(&self, slot: Slot) -> (Pc, Status, usize) {
+    pub(super) fn position(&self, slot: Slot) -> (Pc, Status, usize) {
         let thread = &self.threads[slot];
         (thread.pc, thread.status, thread.returns.len())
     }
 
     /// Lets each number that differs from what it was in `earlier` stand for any number.
-    fn generalise(&mut self, earlier: &Machine, slot: Slot) {
+    pub(super) fn generalise(&mut self, earlier: &Machine, slot: Slot) {
         let widened = |now: Value, then: Value| {
             (now.bits != then.bits && !now.has(OBJECT) && !then.has(OBJECT)).then_some(now.with(VARIES))
         };
@@ -145,16 +152,16 @@ enum Outlook {
 
 /// A thread that is run ahead, by ticks: from one scheduling point to the next, or in a computation that
 /// has none, from one backward jump to the next.
-struct Lookahead<'r, 'a> {
-    runner: &'r mut Runner<'a>,
-    slot: Slot,
+pub(super) struct Lookahead<'r, 'a> {
+    pub runner: &'r mut Runner<'a>,
+    pub slot: Slot,
     is_computing: bool,
     ticks: usize,
 }
 
 impl Lookahead<'_, '_> {
     /// Tells whether the tick was idle.
-    fn tick(&mut self, machine: &mut Machine) -> bool {
+    pub fn tick(&mut self, machine: &mut Machine) -> bool {
         self.runner.footprint.has_effect = false;
         let stop = self.runner.turn(machine, self.slot, &mut if self.is_computing { 1 } else { FUEL });
         let goes_on = match stop {
@@ -168,7 +175,7 @@ impl Lookahead<'_, '_> {
     fn outlook(&mut self, machine: &mut Machine, ticks: usize) -> Outlook {
         let mut seen = rustc_hash::FxHashSet::default();
         for tick in 0..ticks as u32 {
-            if !seen.insert(self.runner.fingerprint(machine, Scope::Future)) {
+            if !seen.insert(self.runner.fingerprint(machine, Scope::Running)) {
                 return Outlook::Repeats(tick);
             } else if !self.tick(machine) {
                 return Outlook::Acts(tick);
@@ -241,7 +248,11 @@ impl<'a> Runner<'a> {
         let is_endless = |ahead: &mut Lookahead, copy: &mut Machine| match ahead.outlook(copy, ahead.ticks) {
             Outlook::Acts(_) => false,
             Outlook::Repeats(_) => true,
-            Outlook::Unknown => ahead.only_counts(copy),
+            Outlook::Unknown => {
+                ahead.only_counts(copy)
+                    || copy.is_alone()
+                        && ahead.runner.refute(Hope::End, copy, |_| true).is_some_and(|all| !all.has_effect)
+            }
         };
         machine.end.is_none()
             && machine.size() < LOOKAHEAD_WORDS / 16
@@ -253,15 +264,9 @@ impl<'a> Runner<'a> {
         // Whether this step is its last before it parks depends on all that it is waiting on.
         thread.watched().iter().for_each(|&word| self.footprint.touch(word, Touch::Read));
         let steps = if thread.is_out_of_patience() || thread.is_weary() { HURRIED_STEPS } else { 1 };
-        for _ in 0..steps {
-            self.advance(machine, slot);
-            if machine.end.is_some() || slot >= machine.threads.len() {
-                return;
-            } else if self.footprint.has_effect || !matches!(machine.threads[slot].status, Status::Ready(_)) {
-                return machine.threads[slot].stop_waiting();
-            } else if steps > 1 && self.is_out_of_time() {
-                break;
-            }
+        let is_planned = thread.is_out_of_patience() && self.settings.setup.stops_short;
+        if is_planned && self.hurry(machine, slot) || !self.stays_idle(machine, slot, steps) {
+            return;
         }
 
         let thread = &mut machine.threads[slot];
@@ -277,6 +282,53 @@ impl<'a> Runner<'a> {
                 self.note(machine, slot, Note::Waits(thread.watched()));
             }
         }
+    }
+
+    /// Takes so many steps, or stops at the first that is not idle.
+    fn stays_idle(&mut self, machine: &mut Machine, slot: Slot, steps: usize) -> bool {
+        for _ in 0..steps {
+            self.advance(machine, slot);
+            if machine.end.is_some() || slot >= machine.threads.len() {
+                return false;
+            } else if self.footprint.has_effect || !matches!(machine.threads[slot].status, Status::Ready(_)) {
+                machine.threads[slot].stop_waiting();
+                return false;
+            } else if steps > 1 && self.is_out_of_time() {
+                machine.end = Some(End::Cut(Bound::Time));
+                return false;
+            }
+        }
+        true
+    }
+
+    /// Takes the thread to its loop's last rounds, or parks it if there are none. Tells whether it did either.
+    fn hurry(&mut self, machine: &mut Machine, slot: Slot) -> bool {
+        let stops = machine.threads[slot].idleness.stops;
+        let (plan, mut ahead) =
+            self.look_ahead(machine, slot, |ahead, copy| ahead.plan_hurry(copy, stops < MOST_STOPS));
+        self.footprint.hurries = true;
+        ahead.accesses.iter().for_each(|&(word, _)| self.footprint.touch(word, Touch::Read));
+        match plan {
+            Hurry::GoesOn => return false,
+            Hurry::Endless(all) => {
+                all.accesses.iter().for_each(|&(word, touch)| ahead.touch(word, touch));
+                let is_obstructed = machine.must_progress(slot) && !ahead.finishes_call && !all.finishes_call;
+                self.begin_wait(machine, slot, (Rounds::Counted, 0, is_obstructed), &ahead);
+                self.note(machine, slot, Note::Waits(machine.threads[slot].watched()));
+                return true;
+            }
+            Hurry::Stops(steps) if !self.stays_idle(machine, slot, steps.max(1)) => return true,
+            Hurry::Stops(_) => {}
+            Hurry::Skips(rounds, strides) => {
+                machine.skip(slot, rounds, &strides).expect("a later round was reached by these strides");
+                ahead.accesses.iter().for_each(|&(word, touch)| self.footprint.touch(word, touch));
+                self.note(machine, slot, Note::Skipped(rounds));
+            }
+        }
+        let thread = &mut machine.threads[slot];
+        thread.stop_waiting();
+        thread.idleness.stops = stops + 1;
+        true
     }
 
     /// The thread has just taken an idle step, which was this read.
@@ -297,10 +349,21 @@ impl<'a> Runner<'a> {
         }
 
         let (found, ahead) = self.look_ahead(machine, slot, |ahead, copy| ahead.classify(copy, round));
-        let (rounds, steps_left, is_obstructed) = match found {
-            Ok(wait) => wait,
-            Err(ticks) => return machine.threads[slot].idleness.trusted = ticks,
-        };
+        match found {
+            Ok(wait) => self.begin_wait(machine, slot, wait, &ahead),
+            Err(ticks) => machine.threads[slot].idleness.trusted = ticks,
+        }
+    }
+
+    /// `ahead` is what the loop does.
+    fn begin_wait(
+        &mut self,
+        machine: &mut Machine,
+        slot: Slot,
+        wait: (Rounds, u32, bool),
+        ahead: &Footprint,
+    ) {
+        let (rounds, steps_left, is_obstructed) = wait;
         let mut watched: SmallVec<_> = ahead.accesses.iter().map(|&(word, _)| word).collect();
         watched.dedup();
         // A history says how often a thread polls by recorded calls.

@@ -138,7 +138,14 @@ impl<'a> Telling<'a> {
                 self.code.position(thread.pc)
             )
         };
-        let everyone = || machine.unfinished().take(16).map(standing).collect::<Vec<_>>();
+        let everyone = || {
+            machine
+                .unfinished()
+                .filter(|&slot| !machine.is_timekeeper(slot))
+                .take(16)
+                .map(standing)
+                .collect::<Vec<_>>()
+        };
         let (headline, details) = match (&machine.end, self.kind) {
             (Some(End::Fault(slot, pc, Fault::Trap(why))), _) => {
                 let place =

@@ -7,6 +7,7 @@ use super::violations::Dispute;
 use crate::code::{Code, Contention, LayoutId, Pc};
 use crate::machine::{Hold, Holder, Machine, Note, Observer, Slot};
 use crate::value::{FIELDS, ObjectId, Value, Word};
+use crate::verdict::counted;
 use rustc_hash::FxHashMap;
 use std::collections::{BTreeMap, VecDeque};
 
@@ -115,6 +116,10 @@ impl<'a> Narrator<'a> {
             heap: Vec::new(),
         });
         self.redraw(machine);
+    }
+
+    fn add_to_preface(&mut self, text: String) {
+        self.preface = Some(self.preface.take().map_or(text.clone(), |other| format!("{other}; {text}")));
     }
 
     fn redraw(&mut self, machine: &Machine) {
@@ -320,11 +325,12 @@ impl Observer for Narrator<'_> {
             }),
             Note::Called(..) | Note::Invoked | Note::Returned(..) => self.call(machine, here, note),
             Note::Waits(words) => self.tell(machine, here, Tone::Lost, |names| names.waiting(machine, words)),
+            Note::Skipped(rounds) => self.tell(machine, here, Tone::Lost, |_| {
+                format!("goes round its loop {} more", counted(rounds, "time"))
+            }),
+            Note::Leapt(millis) => self.add_to_preface(format!("{millis} ms pass")),
             Note::Preempted => {
-                let preempted = format!("{} is preempted", self.names.thread(machine, slot));
-                self.preface = Some(
-                    self.preface.take().map_or(preempted.clone(), |other| format!("{other}; {preempted}")),
-                );
+                self.add_to_preface(format!("{} is preempted", self.names.thread(machine, slot)))
             }
             Note::Violated(violation) => self.violated(machine, slot, pc, violation),
         }

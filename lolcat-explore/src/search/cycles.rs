@@ -1,9 +1,10 @@
 //! Executions that go round and round.
 
 use super::dfs::Dfs;
+use super::hangs::SETTLING_STEPS;
 use super::schedule::{Schedule, Token};
 use super::{Halt, Pass};
-use crate::machine::{End, Fault, Machine, Runner, Scope, Slot};
+use crate::machine::{End, Fault, Hope, Machine, Runner, Scope, Slot};
 use crate::{Bound, FailureKind};
 use rustc_hash::{FxHashMap, FxHashSet};
 use std::collections::VecDeque;
@@ -17,7 +18,11 @@ const TRUSTED_STEPS: u64 = 64;
 
 /// The shortest schedule from a state back to it if there is one. One that starts with `first` is
 /// to show a lack of progress, so no call finishes in it. Any other starts no deferred thread.
-pub(super) fn way_back(runner: &mut Runner, start: &Machine, first: Option<(Slot, u64)>) -> Result<Option<Schedule>, Bound> {
+pub(super) fn way_back(
+    runner: &mut Runner,
+    start: &Machine,
+    first: Option<(Slot, u64)>,
+) -> Result<Option<Schedule>, Bound> {
     let (goal, mut machine, mut schedule) =
         (runner.fingerprint(start, Scope::Whole), start.clone(), Schedule::default());
     if let Some((slot, steps)) = first {
@@ -36,7 +41,8 @@ pub(super) fn way_back(runner: &mut Runner, start: &Machine, first: Option<(Slot
         for slot in if seen.insert(key) { machine.enabled() } else { Default::default() } {
             let (mut next, mut longer) = (machine.clone(), schedule.clone());
             runner.step(&mut next, slot);
-            let is_barred = if first.is_some() { runner.footprint.finishes_call } else { machine.is_deferred(slot) };
+            let is_barred =
+                if first.is_some() { runner.footprint.finishes_call } else { machine.is_deferred(slot) };
             if is_barred {
                 continue;
             }
@@ -92,6 +98,10 @@ fn run_alone(pass: &Pass, runner: &mut Runner, mut machine: Machine, slot: Slot)
             return Some(Obstructed { slot, steps, cycle: None });
         } else if runner.footprint.finishes_call {
             return None;
+        } else if steps == SETTLING_STEPS
+            && runner.refute(Hope::Progress, &machine, |other| other == slot).is_some()
+        {
+            return Some(Obstructed { slot, steps, cycle: Some(0) });
         } else if steps > TRUSTED_STEPS {
             if let Some(earlier) = seen.insert(runner.fingerprint(&machine, Scope::Whole), steps) {
                 return Some(Obstructed { slot, steps, cycle: Some(steps - earlier) });

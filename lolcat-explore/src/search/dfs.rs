@@ -6,6 +6,7 @@
 //!
 //! Cycles are found by Tarjan's algorithm. Every thread is tried at every state that leads to one.
 
+use super::hangs::Spinners;
 use super::schedule::{Schedule, Token};
 use super::summary::{Choices, Summary, Threads};
 use super::{Halt, Pass, cycles};
@@ -29,6 +30,10 @@ const WORDS_PER_STEP: usize = 1 << 13;
 
 /// Where there is no choice, a state is remembered only to notice cycles.
 const STEPS_WITHOUT_CHOICE: usize = 32;
+
+/// A thread is suspected of spinning once it has come to one site so often, within so many frames.
+const SPINS: usize = 5;
+const SPINNING_FRAMES: usize = 160;
 
 /// What was found below a state.
 pub(super) struct Below {
@@ -73,6 +78,8 @@ pub(super) struct Frame {
     /// The steps that other workers were given, and whether each is done.
     pub shared: Vec<(Slot, Arc<AtomicBool>)>,
     pub slot: Slot,
+    /// Where the thread stood before it.
+    site: u64,
     /// Several, where they leave no choice.
     steps: u64,
     pub footprint: Footprint,
@@ -109,6 +116,7 @@ pub(super) struct Dfs<'s, 'a> {
     /// No frame between the first and this one has a snapshot.
     oldest_snapshot: usize,
     named_objects: usize,
+    spinners: Spinners,
     /// How many times the work has been handed on to get here, and when to try that next.
     pub generation: u32,
     pub shares_at: usize,
@@ -129,6 +137,7 @@ impl<'s, 'a> Dfs<'s, 'a> {
             snapshot_words,
             oldest_snapshot,
             named_objects,
+            spinners: Spinners::default(),
             generation,
             shares_at,
         }
@@ -174,7 +183,11 @@ impl<'s, 'a> Dfs<'s, 'a> {
     }
 
     fn take_step(&mut self, machine: &mut Machine) -> Result<Position, Halt> {
-        let slot = self.top().slot;
+        let frame = self.top();
+        let slot = frame.slot;
+        if frame.steps == 0 {
+            frame.site = machine.site(slot);
+        }
         self.runner.step(machine, slot);
         let mut step = std::mem::take(&mut self.runner.footprint);
         if step.cuts_wait {
@@ -208,8 +221,12 @@ impl<'s, 'a> Dfs<'s, 'a> {
         let is_too_long = depth.max(position.contested_steps) >= MOST_FRAMES
             || self.open.len() >= MOST_OPEN_STATES
             || self.named_objects >= MOST_NAMED_OBJECTS;
-        if slots.is_empty() || is_too_long || machine.threads.len() > Threads::BITS as usize {
-            return self.finish(machine, slots.is_empty()).map(Some);
+        if slots.is_empty() {
+            return self.finish(machine, None).map(Some);
+        } else if machine.threads.len() > Threads::BITS as usize {
+            return self.finish(machine, Some(Bound::Threads)).map(Some);
+        } else if is_too_long {
+            return self.finish(machine, Some(Bound::Length)).map(Some);
         }
 
         let enabled = slots.iter().fold(0, |set, &slot| set | bit(slot));
@@ -223,7 +240,8 @@ impl<'s, 'a> Dfs<'s, 'a> {
             self.pass.hang(FailureKind::EndlessWait, machine, || self.schedule_to(depth))?;
         }
         // If all are deferred, a weary thread may still make way for them.
-        let deferred = slots.iter().filter(|&&slot| machine.is_deferred(slot)).fold(0, |set, &slot| set | bit(slot));
+        let deferred =
+            slots.iter().filter(|&&slot| machine.is_deferred(slot)).fold(0, |set, &slot| set | bit(slot));
         let deferred = if deferred == enabled { 0 } else { deferred };
         let is_short = allowed != enabled;
         if is_short && self.frames.last().is_none_or(|frame| frame.footprint.has_effect) {
@@ -251,6 +269,10 @@ impl<'s, 'a> Dfs<'s, 'a> {
             return Ok(None);
         }
 
+        if !is_short && self.is_spinning(machine, position.last) {
+            return self.finish(machine, Some(Bound::CountingWait)).map(Some);
+        }
+
         let is_reducing = position.budget.is_none() && self.runner.settings.reduces;
         let (summary, blocked) = self.blocked_accesses(machine);
         let keeps_copy = depth == 0 || has_choice && remembered.is_some();
@@ -270,6 +292,7 @@ impl<'s, 'a> Dfs<'s, 'a> {
             tried: bit(first),
             shared: Vec::new(),
             slot: first,
+            site: 0,
             steps: 0,
             footprint: Footprint::default(),
             below: Below { summary, low: usize::MAX, can_leave: false, is_short },
@@ -282,18 +305,38 @@ impl<'s, 'a> Dfs<'s, 'a> {
         Ok(None)
     }
 
-    fn finish(&mut self, machine: &mut Machine, has_ended: bool) -> Result<Below, Halt> {
-        let is_wide = machine.threads.len() > Threads::BITS as usize;
-        if !has_ended {
-            self.pass.note(if is_wide { Bound::Threads } else { Bound::Length });
-            super::run_fairly(&mut self.runner, machine, u64::MAX);
+    /// Whether the thread has gone round a loop a few times, and the threads that moved meanwhile could go
+    /// on so for ever, through states that are all new. A loop that writes nothing is the machine's concern.
+    fn is_spinning(&mut self, machine: &Machine, slot: Slot) -> bool {
+        let is_busy = |frame: &Frame| frame.footprint.has_effect || frame.steps > 1;
+        if !self.runner.settings.reduces
+            || !self.frames.last().is_some_and(is_busy)
+            || slot >= machine.threads.len()
+        {
+            return false;
         }
-        let is_known = self.pass.judge(machine, || self.schedule_to(self.frames.len()))?;
-        Ok(Below::leaf(if is_known && has_ended && !is_wide {
-            self.blocked_accesses(machine).0
-        } else {
-            Summary::unknown()
-        }))
+        let (site, mut spins, mut threads) = (machine.site(slot), 0, 0);
+        let has_spun = self.frames.iter().rev().take(SPINNING_FRAMES).any(|frame| {
+            threads |= bit(frame.slot);
+            spins += usize::from(frame.site == site);
+            spins == SPINS
+        });
+        has_spun && self.spinners.include(&mut self.runner, machine, site, threads)
+    }
+
+    /// Judges an execution that has ended, or that is to end on the fair schedule because of a bound.
+    fn finish(&mut self, machine: &mut Machine, bound: Option<Bound>) -> Result<Below, Halt> {
+        let so_far = || self.schedule_to(self.frames.len());
+        if let Some(bound) = bound {
+            self.pass.note(bound);
+            if !self.pass.finish_fairly(&mut self.pass.search.runner(), machine, so_far)? {
+                return Ok(Below::leaf(Summary::unknown()));
+            }
+        }
+        let is_known = self.pass.judge(machine, so_far)?
+            && bound.is_none()
+            && machine.threads.len() <= Threads::BITS as usize;
+        Ok(Below::leaf(if is_known { self.blocked_accesses(machine).0 } else { Summary::unknown() }))
     }
 
     /// What a blocked thread would do races with the step that blocked it.

@@ -42,7 +42,8 @@ impl Attempt {
         events.iter().all(|event| match (expected.get(&event.call), event.is_return) {
             (None, _) => false,
             (Some(call), false) => {
-                self.pairing.unify(call.arguments, &event.values) && !self.has_returned[..call.after].contains(&false)
+                self.pairing.unify(call.arguments, &event.values)
+                    && !self.has_returned[..call.after].contains(&false)
             }
             (Some(call), true) => call.returned.is_none_or(|(position, result)| {
                 self.has_returned[position] = self.pairing.unify(result, &event.values);
@@ -70,7 +71,13 @@ pub(super) fn is_linearizable(
         }
     }
 
-    let first = Attempt { machine: start.clone(), matched: 0, has_returned: vec![false; returns], pairing: Pairing::default(), steps: 0 };
+    let first = Attempt {
+        machine: start.clone(),
+        matched: 0,
+        has_returned: vec![false; returns],
+        pairing: Pairing::default(),
+        steps: 0,
+    };
     let (mut pending, mut seen, mut bound) = (vec![first], FxHashSet::default(), None);
     while let Some(mut attempt) = pending.pop() {
         let is_in_step = attempt.catch_up(&expected);

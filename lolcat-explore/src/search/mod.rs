@@ -2,27 +2,31 @@
 
 mod cycles;
 mod dfs;
+mod hangs;
 mod linearize;
 mod pass;
 mod random;
 mod replay;
 mod schedule;
+mod series;
 mod sharing;
 mod summary;
 mod table;
 
 pub(crate) use replay::Playback;
 pub(crate) use schedule::{Fair, Token};
+pub(crate) use series::explore;
 
 use crate::code::{Code, Pc};
-use crate::machine::{End, Fault, Machine, Runner, Settings};
+use crate::machine::{Deadlines, End, Fault, Machine, Runner, Settings};
+use crate::setup::Setup;
 use crate::{Bound, Ending, Error, FailureKind, Options, Outcome, Strategy, Verdict, report};
 use pass::{Pass, Tally};
 use schedule::Schedule;
 use std::collections::BTreeSet;
-use std::sync::Mutex;
 use std::sync::atomic::AtomicBool;
 use std::sync::atomic::Ordering::Relaxed;
+use std::sync::{Arc, Mutex};
 use std::time::{Duration, Instant};
 use table::{Table, lock};
 
@@ -46,13 +50,14 @@ pub(crate) struct Search<'a> {
     began: Instant,
     /// The program at its first scheduling point.
     start: Machine,
+    deadlines: Arc<Deadlines>,
     table: Table,
     found: Mutex<Option<Result<(FailureKind, Token), Error>>>,
     has_found: AtomicBool,
     outcomes: Mutex<BTreeSet<Outcome>>,
 }
 
-fn settings_for(options: &Options) -> Settings {
+fn settings_for(options: &Options, setup: Setup) -> Settings {
     Settings {
         invariants: options.invariants,
         tolerates_two_owners: false,
@@ -62,31 +67,23 @@ fn settings_for(options: &Options) -> Settings {
         records_calls: !options.linearizable.is_empty(),
         checks_progress: !options.lock_free.is_empty(),
         is_serial: false,
+        setup,
         most_words: SEARCHED_WORDS,
         deadline: options.time_limit.and_then(|limit| Instant::now().checked_add(limit)),
     }
 }
 
 pub(crate) fn run_once(code: &Code, options: &Options) -> Result<Outcome, Error> {
-    let mut runner =
-        Runner::new(code, Settings { keeps_output: true, most_words: RUN_WORDS, ..settings_for(options) });
+    let mut runner = Runner::new(
+        code,
+        Settings { keeps_output: true, most_words: RUN_WORDS, ..settings_for(options, Setup::default()) },
+    );
     let mut machine = runner.start();
-    run_fairly(&mut runner, &mut machine, u64::MAX);
+    hangs::run_fairly(&mut runner, &mut machine, u64::MAX);
     match &machine.end {
         Some(End::Cut(bound)) => Err(Error::Unfinished(*bound)),
         Some(End::Refused(pc, what)) => Err(refusal(code, *pc, what)),
         _ => Ok(outcome_of(code, &machine)),
-    }
-}
-
-fn run_fairly(runner: &mut Runner, machine: &mut Machine, most_steps: u64) {
-    let mut fair = Fair::default();
-    for steps in 0..most_steps {
-        let Some(slot) = fair.next(machine) else { return };
-        runner.step(machine, slot);
-        if steps % 256 == 0 && machine.end.is_none() && runner.is_out_of_time() {
-            machine.end = Some(End::Cut(Bound::Time));
-        }
     }
 }
 
@@ -111,15 +108,19 @@ fn refusal(code: &Code, pc: Pc, what: &str) -> Error {
 }
 
 impl<'a> Search<'a> {
-    pub fn new(code: &'a Code<'a>, options: &'a Options) -> Search<'a> {
-        let (settings, began) = (settings_for(options), Instant::now());
-        let start = Runner::new(code, settings).start();
+    pub fn new(code: &'a Code<'a>, options: &'a Options, setup: Setup) -> Search<'a> {
+        let (settings, began) = (settings_for(options, setup), Instant::now());
+        let (mut runner, deadlines) = (Runner::new(code, settings), Arc::new(Deadlines::new(code)));
+        runner.deadlines = Some(deadlines.clone());
+        let start = runner.start();
         let (table, found, has_found, outcomes) = Default::default();
-        Search { code, options, settings, began, start, table, found, has_found, outcomes }
+        Search { code, options, settings, began, start, deadlines, table, found, has_found, outcomes }
     }
 
     fn runner(&self) -> Runner<'a> {
-        Runner::new(self.code, self.settings)
+        let mut runner = Runner::new(self.code, self.settings);
+        runner.deadlines = Some(self.deadlines.clone());
+        runner
     }
 
     fn is_over(&self) -> bool {
@@ -181,11 +182,15 @@ impl<'a> Search<'a> {
     ) -> Verdict {
         let settings = Settings { deadline: None, ..self.settings };
         let failure = found.map(|(kind, token)| {
-            report::explain(self.code, settings, kind, &token, token.write(self.options))
+            let played =
+                Playback::new(self.start.clone(), &token).finish(&mut Runner::new(self.code, settings));
+            let setup = Setup { stops_short: played.has_hurried, ..settings.setup };
+            report::explain(self.code, settings, kind, &token, token.write(self.options, setup))
         });
         let (executions, bounds) =
             if failure.is_some() { (executions.max(1), BTreeSet::new()) } else { (executions, bounds) };
-        Verdict { executions, failure, bounds, outcomes: std::mem::take(&mut lock(&self.outcomes)) }
+        let outcomes = std::mem::take(&mut *lock(&self.outcomes));
+        Verdict { executions, failure, bounds, omissions: BTreeSet::new(), outcomes }
     }
 
     /// A depth-first search of a vast space may never get back to a shallow bug, so it takes turns with
@@ -232,7 +237,7 @@ impl<'a> Search<'a> {
     /// worker looks for it, so that it is the same every time.
     fn minimise(&mut self, found: (FailureKind, Token)) -> (FailureKind, Token) {
         let mut runner = Runner::new(self.code, Settings { deadline: None, ..self.settings });
-        let preemptions = Playback::new(self.start.clone(), &found.1).count_preemptions(&mut runner);
+        let preemptions = Playback::new(self.start.clone(), &found.1).finish(&mut runner).preemptions;
         let limit = Instant::now() + self.began.elapsed() + MINIMISING;
         self.settings.deadline = Some(self.settings.deadline.map_or(limit, |deadline| deadline.min(limit)));
         if preemptions > 0 {

@@ -87,7 +87,12 @@ impl<'s, 'a> Pass<'s, 'a> {
     }
 
     /// Reports a state from which the program, or a call that must be lock-free, may never finish.
-    pub fn hang(&self, kind: FailureKind, machine: &Machine, schedule: impl FnOnce() -> Schedule) -> Result<(), Halt> {
+    pub fn hang(
+        &self,
+        kind: FailureKind,
+        machine: &Machine,
+        schedule: impl FnOnce() -> Schedule,
+    ) -> Result<(), Halt> {
         if kind == FailureKind::EndlessWait && self.search.options.collects_outcomes {
             self.search.note_outcome(machine);
             return Ok(());

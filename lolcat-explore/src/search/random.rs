@@ -4,10 +4,11 @@
 //! running thread drops below all others. A bug that needs `d` orderings among `n` threads and `k` steps
 //! is then met with a probability of about `1 / (n * k^(d-1))`.
 
+use super::hangs::{SETTLING_STEPS, diagnose};
 use super::schedule::{Random, Schedule};
-use super::{Halt, Pass, cycles};
-use crate::Bound;
+use super::{Halt, Pass, cycles, hangs};
 use crate::value::fold;
+use crate::{Bound, FailureKind};
 use rayon::prelude::*;
 
 const MOST_CHANGES: u64 = 4;
@@ -77,11 +78,23 @@ fn draw(pass: &Pass, mut random: Random, length: u64, is_quiet: bool) -> Result<
         {
             return Err(if is_quiet { Halt } else { obstructed.report(pass, schedule) });
         }
-        if steps % 1024 == 0 {
+        if steps % 1024 == 0 || slot < machine.threads.len() && machine.takes_long(slot) {
             pass.check_time()?;
         }
+        let is_due = steps >= SETTLING_STEPS && steps.is_power_of_two();
+        let hang = if machine.is_starved() {
+            Some(FailureKind::EndlessWait)
+        } else {
+            is_due.then(|| diagnose(&runner, &machine)).flatten()
+        };
+        if let Some(kind) = hang {
+            if is_quiet && !pass.search.options.collects_outcomes {
+                return Err(Halt);
+            }
+            return pass.hang_at_last(kind, &machine, schedule).map(|()| steps);
+        }
     }
-    super::run_fairly(&mut runner, &mut machine, MOST_STEPS);
+    hangs::run_fairly(&mut runner, &mut machine, MOST_STEPS);
     if !machine.enabled().is_empty() {
         pass.note(Bound::Length);
     } else if is_quiet {

@@ -2,7 +2,7 @@
 
 use super::pass::{Pass, Tally};
 use super::schedule::{Fair, Token};
-use super::{Search, bounds_of};
+use super::{Search, bounds_of, hangs};
 use crate::machine::{End, Fault, Machine, Runner, Scope, Slot};
 use crate::{Bound, Error, FailureKind, Verdict};
 
@@ -14,6 +14,7 @@ pub(crate) struct Playback<'t> {
     last: Slot,
     pub steps: u64,
     pub preemptions: u32,
+    pub has_hurried: bool,
 }
 
 /// The schedule names a thread that cannot take a step.
@@ -22,19 +23,19 @@ pub(crate) struct Misfit;
 impl<'t> Playback<'t> {
     pub fn new(machine: Machine, token: &'t Token) -> Self {
         let (given, fair) = (Box::new(token.schedule.steps()), token.cycle.is_none().then(Fair::default));
-        Playback { machine, given, fair, last: 0, steps: 0, preemptions: 0 }
+        Playback { machine, given, fair, last: 0, steps: 0, preemptions: 0, has_hurried: false }
     }
 
-    pub fn count_preemptions(mut self, runner: &mut Runner) -> u32 {
+    pub fn finish(mut self, runner: &mut Runner) -> Self {
         while let Ok(true) = self.step(runner) {}
-        self.preemptions
+        self
     }
 
     /// Tells whether there was a step to take.
     pub fn step(&mut self, runner: &mut Runner) -> Result<bool, Misfit> {
         let slot = match self.given.next() {
             Some(slot) if self.machine.enabled().contains(&slot) => Some(slot),
-            // Release 0.1 followed a lock-free call some way past its `join`.
+            // A token of release 0.1 may follow a lock-free call past its `join`.
             Some(_) if matches!(self.machine.end, Some(End::Fault(_, _, Fault::Obstructed))) => None,
             Some(_) => return Err(Misfit),
             None => self.fair.as_mut().and_then(|fair| fair.next(&self.machine)),
@@ -45,6 +46,7 @@ impl<'t> Playback<'t> {
             runner.note(&self.machine, self.last, crate::machine::Note::Preempted);
         }
         runner.step(&mut self.machine, slot);
+        self.has_hurried |= runner.footprint.hurries;
         (self.last, self.steps) = (slot, self.steps + 1);
         Ok(true)
     }
@@ -80,8 +82,13 @@ impl Search<'_> {
         let pass = Pass::new(&self, &tally, None);
         let judged = if machine.enabled().is_empty() {
             pass.assess(&machine)
-        } else if is_in_call && !has_progressed && before_cycle == Some(runner.fingerprint(&machine, Scope::Whole)) {
+        } else if is_in_call
+            && !has_progressed
+            && before_cycle == Some(runner.fingerprint(&machine, Scope::Whole))
+        {
             Ok(Some(FailureKind::NotLockFree))
+        } else if let Some(kind) = hangs::diagnose(&runner, &machine).filter(|_| token.cycle == Some(0)) {
+            Ok(Some(kind))
         } else {
             // That no schedule leads out of a cycle takes a search to show.
             pass.check_time()

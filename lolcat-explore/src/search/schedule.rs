@@ -1,6 +1,7 @@
 //! Schedules, the tokens that stand for them, and the schedule that is taken when none is given.
 
 use crate::machine::{Machine, Slot};
+use crate::setup::Setup;
 use crate::value::fold;
 use crate::{Error, Options};
 use std::fmt::Write;
@@ -21,6 +22,20 @@ impl Schedule {
         self.0.iter().flat_map(|&(slot, count)| (0..count).map(move |_| slot))
     }
 
+    pub fn followed_by(mut self, more: &Schedule) -> Schedule {
+        more.0.iter().for_each(|&(slot, steps)| self.push(slot, steps));
+        self
+    }
+
+    pub fn first(&self, mut steps: u64) -> Schedule {
+        let take = |&(slot, count): &(Slot, u64)| {
+            let taken = count.min(steps);
+            steps -= taken;
+            (taken > 0).then_some((slot, taken))
+        };
+        Schedule(self.0.iter().filter_map(take).collect())
+    }
+
     pub fn len(&self) -> u64 {
         self.0.iter().fold(0, |sum, &(_, count)| sum.saturating_add(count))
     }
@@ -30,7 +45,7 @@ impl Schedule {
 #[derive(Clone, Default)]
 pub(crate) struct Token {
     pub schedule: Schedule,
-    /// So many of its last steps come back to the state before them. Zero if they were not found.
+    /// So many of its last steps come back to the state before them. Zero if the program hangs with no such steps, or they were not found.
     pub cycle: Option<u64>,
 }
 
@@ -43,8 +58,8 @@ impl Token {
     }
 
     /// As in `b2c1/i/l:put,take`: two steps of the second slot and one of the third, with the invariants
-    /// checked and two functions recorded. The checks are there as they move the scheduling points.
-    pub fn write(&self, options: &Options) -> String {
+    /// checked and two functions recorded. The checks and the setup are there as they move the scheduling points.
+    pub fn write(&self, options: &Options, setup: Setup) -> String {
         let mut text = String::from(if self.schedule.0.is_empty() { "0" } else { "" });
         for &(slot, count) in &self.schedule.0 {
             let digits =
@@ -53,9 +68,18 @@ impl Token {
             _ = write!(text, "{count}");
         }
         self.cycle.inspect(|steps| _ = write!(text, "/c:{steps}"));
-        let flags =
-            [("/i", options.invariants), ("/o", options.collects_outcomes), ("/u", !options.reduction)];
+        let flags = [
+            ("/i", options.invariants),
+            ("/o", options.collects_outcomes),
+            ("/u", !options.reduction),
+            ("/h", setup.stops_short),
+        ];
         text.extend(flags.into_iter().filter(|(_, is_set)| *is_set).map(|(flag, _)| flag));
+        for (letter, number) in [('n', setup.layer as u64), ('t', setup.leap)] {
+            if number > 0 {
+                _ = write!(text, "/{letter}:{number}");
+            }
+        }
         for (letter, names) in [('l', &options.linearizable), ('p', &options.lock_free)] {
             if !names.is_empty() {
                 _ = write!(text, "/{letter}:{}", names.join(","));
@@ -65,15 +89,16 @@ impl Token {
     }
 
     /// Also gives the options with the token's checks in place of their own.
-    pub fn parse(text: &str, given: &Options) -> Result<(Token, Options), Error> {
+    pub fn parse(text: &str, given: &Options) -> Result<(Token, Options, Setup), Error> {
         let Options { time_limit, args, progress, .. } = given.clone();
         let mut options = Options { time_limit, args, progress, ..Options::default() };
-        let token = Self::read(text.trim(), &mut options);
+        let mut setup = Setup::default();
+        let token = Self::read(text.trim(), &mut options, &mut setup);
         let why = format!("`{text}` is no token; copy the one that a failure prints after `--replay`");
-        Ok((token.ok_or(Error::BadToken(why))?, options))
+        Ok((token.ok_or(Error::BadToken(why))?, options, setup))
     }
 
-    fn read(text: &str, options: &mut Options) -> Option<Token> {
+    fn read(text: &str, options: &mut Options, setup: &mut Setup) -> Option<Token> {
         let mut parts = text.split('/');
         let (mut runs, mut token) = (parts.next().filter(|runs| !runs.is_empty())?, Token::default());
         while !matches!(runs, "" | "0") {
@@ -88,17 +113,19 @@ impl Token {
             token.schedule.push(slot, count.parse().ok()?);
             runs = rest;
         }
-        let names = |list: &str| list.split(',').map(String::from).collect();
         for part in parts {
             match part.split_once(':').unwrap_or((part, "")) {
                 ("i", "") => options.invariants = true,
                 ("o", "") => options.collects_outcomes = true,
                 ("u", "") => options.reduction = false,
+                ("h", "") => setup.stops_short = true,
+                ("n", layer) => setup.layer = layer.parse().ok()?,
+                ("t", leap) => setup.leap = leap.parse().ok()?,
                 ("c", steps) => {
                     token.cycle = Some(steps.parse().ok().filter(|&steps| steps <= token.schedule.len())?)
                 }
-                ("l", list) => options.linearizable = names(list),
-                ("p", list) => options.lock_free = names(list),
+                ("l", list) => options.linearizable = Options::names_in(list),
+                ("p", list) => options.lock_free = Options::names_in(list),
                 _ => return None,
             }
         }

@@ -1,0 +1,174 @@
+//! Arithmetic, and what is known of a number besides its value: that it stands for any, or comes from the clock.
+
+use super::interpret::{Flow, Turn};
+use crate::code::{Kind, Reg};
+use crate::value::{DERIVED, Digest, SCALED, TIMED, VARIES, Value};
+use lolcat_ir::{BinaryOp, UnaryOp};
+use std::cmp::Ordering;
+
+/// What becomes of a number that [varies](VARIES).
+#[derive(Default)]
+pub(super) enum Varying {
+    /// The thread's course may not depend on it.
+    #[default]
+    Opaque,
+    /// It may be added, scaled and compared. The digest is of how the comparisons came out.
+    Linear(Digest),
+    /// A test of it comes out as the next of these bits says.
+    Guessed { bits: u32, used: u32 },
+}
+
+impl Turn<'_, '_> {
+    /// A number on which the thread's course depends.
+    pub fn deciding(&mut self, reg: Reg) -> i64 {
+        let value = self.get(reg);
+        self.thread_depends_on(value);
+        value.bits as i64
+    }
+
+    pub fn depends_on_all(&mut self, regs: &[Reg]) {
+        regs.iter().for_each(|&reg| self.thread_depends_on(self.get(reg)));
+    }
+
+    /// Nothing is proved of a loop whose course depends on a number that varies.
+    fn thread_depends_on(&mut self, value: Value) {
+        if value.has(VARIES) {
+            (self.runner.footprint.has_effect, self.runner.footprint.is_unsure) = (true, true);
+        }
+    }
+
+    /// How a test of this value comes out.
+    #[inline]
+    pub fn decide(&mut self, tested: Value, outcome: bool) -> bool {
+        if !tested.has(VARIES) {
+            return outcome;
+        } else if let Varying::Guessed { bits, used: used @ ..u32::BITS } = &mut self.runner.varying {
+            *used += 1;
+            return *bits >> (*used - 1) & 1 != 0;
+        }
+        self.thread_depends_on(tested);
+        outcome
+    }
+
+    #[inline]
+    pub fn unary(&mut self, op: UnaryOp, kind: Kind, dest: Reg, source: Reg) {
+        let value = self.get(source);
+        let tags = if value.has(DERIVED) { self.bend(value) } else { 0 };
+        self.set(dest, Value { bits: unary(op, kind, value.bits), tags });
+    }
+
+    #[inline]
+    pub fn on_ints(&mut self, op: BinaryOp, dest: Reg, left: Reg, right: Reg) -> Flow {
+        if matches!(op, BinaryOp::Divide | BinaryOp::Remainder) && self.deciding(right) == 0 {
+            return Err(self.trap("division by zero"));
+        }
+        let (left, right) = (self.get(left), self.get(right));
+        let tags = if left.with(right.tags).has(DERIVED) { self.derive(op, left, right) } else { 0 };
+        self.set(dest, Value { bits: on_ints(op, left.bits as i64, right.bits as i64) as u64, tags });
+        Ok(())
+    }
+
+    #[inline]
+    pub fn on_floats(&mut self, op: BinaryOp, dest: Reg, left: Reg, right: Reg) {
+        let (left, right) = (self.get(left), self.get(right));
+        let both = left.with(right.tags);
+        let mut tags = if both.has(DERIVED) { self.bend(both) } else { 0 };
+        if tags & SCALED != 0 && is_comparison(op) {
+            self.meet_deadline(None);
+            tags &= VARIES;
+        }
+        self.set(dest, Value { bits: on_floats(op, left.bits, right.bits), tags });
+    }
+
+    /// The tags of the result of an operation on integers.
+    #[cold]
+    fn derive(&mut self, op: BinaryOp, left: Value, right: Value) -> u64 {
+        let (both, first, second) = (left.with(right.tags), left.bits as i64, right.bits as i64);
+        match op {
+            _ if is_comparison(op) => {
+                if both.has(TIMED | SCALED) {
+                    self.meet_deadline((!both.has(SCALED)).then(|| first.abs_diff(second)));
+                }
+                match &mut self.runner.varying {
+                    Varying::Linear(course) => {
+                        course.add(first.cmp(&second) as u64);
+                        0
+                    }
+                    _ => both.tags & VARIES,
+                }
+            }
+            BinaryOp::Add if first.checked_add(second).is_some() => both.tags & DERIVED,
+            BinaryOp::Subtract if first.checked_sub(second).is_some() => both.tags & DERIVED,
+            BinaryOp::Multiply
+                if left.tags & right.tags & VARIES == 0 && first.checked_mul(second).is_some() =>
+            {
+                self.bend(both.without(VARIES)) | both.tags & VARIES
+            }
+            _ => self.bend(both),
+        }
+    }
+
+    /// The tags of a result that is not linear in this operand.
+    #[cold]
+    fn bend(&mut self, operand: Value) -> u64 {
+        if matches!(self.runner.varying, Varying::Linear(_)) {
+            self.thread_depends_on(operand);
+        }
+        operand.tags & VARIES | if operand.has(TIMED | SCALED) { SCALED } else { 0 }
+    }
+}
+
+fn is_comparison(op: BinaryOp) -> bool {
+    use BinaryOp::{Equal, Greater, GreaterOrEqual, Less, LessOrEqual, NotEqual};
+    matches!(op, Equal | NotEqual | Less | LessOrEqual | Greater | GreaterOrEqual)
+}
+
+fn unary(op: UnaryOp, kind: Kind, bits: u64) -> u64 {
+    match (op, kind) {
+        (UnaryOp::Negate, Kind::Float) => (-f64::from_bits(bits)).to_bits(),
+        (UnaryOp::Negate, _) => bits.wrapping_neg(),
+        (UnaryOp::Not, Kind::Bool) => bits ^ 1,
+        (UnaryOp::Not, _) => !bits,
+        (UnaryOp::FloatToInt, _) => f64::from_bits(bits) as i64 as u64,
+        (UnaryOp::IntToFloat, _) => (bits as i64 as f64).to_bits(),
+    }
+}
+
+fn on_ints(op: BinaryOp, left: i64, right: i64) -> i64 {
+    match op {
+        BinaryOp::Add => left.wrapping_add(right),
+        BinaryOp::Subtract => left.wrapping_sub(right),
+        BinaryOp::Multiply => left.wrapping_mul(right),
+        BinaryOp::Divide => left.wrapping_div(right),
+        BinaryOp::Remainder => left.wrapping_rem(right),
+        BinaryOp::And => left & right,
+        BinaryOp::Or => left | right,
+        BinaryOp::Xor => left ^ right,
+        BinaryOp::ShiftLeft => left.wrapping_shl(right as u32),
+        BinaryOp::ShiftRight => left.wrapping_shr(right as u32),
+        _ => holds(op, Some(left.cmp(&right))).into(),
+    }
+}
+
+fn on_floats(op: BinaryOp, left: u64, right: u64) -> u64 {
+    let (left, right) = (f64::from_bits(left), f64::from_bits(right));
+    match op {
+        BinaryOp::Add => (left + right).to_bits(),
+        BinaryOp::Subtract => (left - right).to_bits(),
+        BinaryOp::Multiply => (left * right).to_bits(),
+        BinaryOp::Divide => (left / right).to_bits(),
+        BinaryOp::Remainder => (left % right).to_bits(),
+        _ => holds(op, left.partial_cmp(&right)).into(),
+    }
+}
+
+pub(super) fn holds(comparison: BinaryOp, order: Option<Ordering>) -> bool {
+    match comparison {
+        BinaryOp::Equal => order.is_some_and(Ordering::is_eq),
+        BinaryOp::Less => order.is_some_and(Ordering::is_lt),
+        BinaryOp::LessOrEqual => order.is_some_and(Ordering::is_le),
+        BinaryOp::Greater => order.is_some_and(Ordering::is_gt),
+        BinaryOp::GreaterOrEqual => order.is_some_and(Ordering::is_ge),
+        _ => !order.is_some_and(Ordering::is_eq),
+    }
+}

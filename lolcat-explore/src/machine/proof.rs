@@ -1,0 +1,136 @@
+//! Proves that threads never get anywhere, although their states never repeat.
+//!
+//! Every schedule of the threads is followed. A word that has held many different numbers, such as a count of
+//! misses or the state of a random generator, stands for any number from then on, and a test of it is
+//! followed both ways. That leaves finitely many states, which cover all that can really be reached.
+
+use super::numbers::Varying;
+use super::{Footprint, Machine, Runner, Scope, Settings, Slot, Status, Thread};
+use crate::code::{LayoutId, Pc};
+use crate::value::{OBJECT, VARIES, Value, Word};
+use rustc_hash::{FxHashMap, FxHashSet};
+
+/// A word may hold so many numbers before it stands for any.
+const MOST_VALUES: usize = 40;
+
+/// A proof is given up once its states take so many words.
+const MOST_WORDS: usize = 1 << 21;
+
+/// What is proved never to happen, besides the end of the program.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Hope {
+    End,
+    /// A call that must be lock-free finishes.
+    Progress,
+    /// Something is done that other threads can observe.
+    Effect,
+}
+
+#[derive(PartialEq, Eq, Hash)]
+enum Place {
+    Stack(Slot, Pc, usize),
+    Heap(LayoutId, Word),
+}
+
+#[derive(Default)]
+struct Widening(FxHashMap<Place, Vec<u64>>);
+
+impl Widening {
+    fn widen(&mut self, place: Place, value: Value) -> Value {
+        if value.has(OBJECT | VARIES) || value.bits == 0 {
+            return value;
+        }
+        let held = self.0.entry(place).or_default();
+        if held.len() == MOST_VALUES {
+            return value.with(VARIES);
+        } else if !held.contains(&value.bits) {
+            held.push(value.bits);
+        }
+        value
+    }
+
+    /// Most of the heap stays as it was at the start, and need not be counted.
+    fn apply(&mut self, machine: &mut Machine, start: &Machine) {
+        for (slot, thread) in machine.threads.iter_mut().enumerate() {
+            for (at, value) in thread.stack.iter_mut().enumerate() {
+                *value = self.widen(Place::Stack(slot, thread.pc, at), *value);
+            }
+        }
+        for object in 0..machine.heap.ids() as u32 {
+            let first = if start.heap.is_live(object) { start.heap.words(object) } else { &[] };
+            for offset in 0..machine.heap.words(object).len() as u32 {
+                let word = Word { object, offset };
+                let (value, layout) = (machine.heap.get(word), machine.heap.object(object).layout);
+                if first.get(offset as usize) != Some(&value) {
+                    machine.heap.set(word, self.widen(Place::Heap(layout, word), value));
+                }
+            }
+        }
+    }
+}
+
+impl Runner<'_> {
+    /// Whether the hope is vain while only these threads run, and those that they start. No deferred one
+    /// does. The proof gives all that they may do meanwhile.
+    pub fn refute(&self, hope: Hope, start: &Machine, runs: impl Fn(Slot) -> bool) -> Option<Footprint> {
+        let settings = Settings { keeps_output: false, compares_outcomes: false, ..self.settings };
+        let mut runner = Runner::new(self.code, settings);
+        let frozen: FxHashSet<Slot> = start.unfinished().filter(|&slot| !runs(slot)).collect();
+        let mut first = start.clone();
+        first.threads.iter_mut().for_each(Thread::stop_waiting);
+
+        let (mut pending, mut seen, mut widening, mut words) =
+            (vec![first], FxHashSet::default(), Widening::default(), 0);
+        while let Some(mut machine) = pending.pop() {
+            let is_met = match hope {
+                Hope::End => false,
+                Hope::Progress => runner.footprint.finishes_call,
+                Hope::Effect => runner.footprint.has_effect,
+            };
+            if is_met || runner.footprint.is_unsure || machine.end.is_some() || words > MOST_WORDS {
+                return None;
+            }
+            machine.unfinished().next()?;
+            machine.collect();
+            widening.apply(&mut machine, start);
+            words += machine.size();
+
+            let can_run = |slot: &Slot| {
+                !frozen.contains(slot) && !machine.is_deferred(*slot) && machine.can_step(*slot)
+            };
+            let slots: Vec<Slot> = machine.unfinished().filter(can_run).collect();
+            // No other thread can tell when a computation runs, so it goes first. But it may never end.
+            let computing =
+                slots.iter().copied().find(|&slot| machine.threads[slot].status == Status::Computing);
+            if seen.insert(runner.fingerprint(&machine, Scope::Future)) {
+                for &slot in slots.iter().filter(|&&slot| computing.is_none_or(|first| first == slot)) {
+                    runner.guess_every_way(&machine, slot, &mut pending);
+                }
+            } else if let Some(slot) = computing.filter(|_| slots.len() > 1) {
+                let thread = &mut machine.threads[slot];
+                (thread.status, thread.pc, thread.stack, thread.returns) =
+                    (Status::Endless, 0, Vec::new(), Vec::new());
+                pending.push(machine);
+            }
+        }
+        Some(runner.footprint)
+    }
+
+    /// Adds each state that the thread can be in at its next scheduling point, call or backward jump.
+    fn guess_every_way(&mut self, machine: &Machine, slot: Slot, states: &mut Vec<Machine>) {
+        let (mut guesses, most) = (vec![(0, 0)], states.len() + 256);
+        while let Some((bits, settled)) = guesses.pop() {
+            let mut next = machine.clone();
+            self.varying = Varying::Guessed { bits, used: 0 };
+            self.turn(&mut next, slot, &mut 1);
+            self.born.drain(..).for_each(|child| next.threads[child].is_new = false);
+            states.push(next);
+            if states.len() == most {
+                self.footprint.is_unsure = true;
+                return;
+            } else if let Varying::Guessed { used, .. } = self.varying {
+                guesses.extend((settled..used).map(|flipped| (bits | 1 << flipped, flipped + 1)));
+            }
+        }
+    }
+}
