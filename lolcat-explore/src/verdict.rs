@@ -92,6 +92,8 @@ pub enum Omission {
     Cpus,
     /// The invariants do not follow who owns a struct's `var` fields after the 56th.
     LateFields,
+    /// What a recorded call leaves in a field that says how long to pause is not compared.
+    Pauses,
     /// Each branch of a `par` has its own copy of a variable. That matters only if ownership was not checked.
     VariablesOfBranches,
 }
@@ -102,6 +104,7 @@ impl fmt::Display for Omission {
             Omission::Delays => write!(f, "bounded to {LEAPS} leaps of the clock past a deadline"),
             Omission::Cpus => write!(f, "only with `cpus()` as {CPUS}"),
             Omission::LateFields => write!(f, "without the owners of `var` fields after a struct's 56th"),
+            Omission::Pauses => write!(f, "without comparing the fields that say how long to pause"),
             Omission::VariablesOfBranches => {
                 write!(f, "without races on the variables that `par` branches share")
             }

@@ -29,7 +29,7 @@ pub(crate) fn layers(
     if names.is_empty() {
         return Ok(vec![named]);
     }
-    let (graph, branches) = (Graph::new(program), branches_of(program));
+    let (graph, branches) = (Graph::new(program, &named), branches_of(program));
     let mut left: FxHashSet<FuncId> = named.iter().filter(|&id| !branches.contains(id)).collect();
     let (mut layers, mut outer) = (vec![named], graph.outermost(entry, &left));
     loop {
@@ -50,17 +50,22 @@ struct Graph<'p> {
     program: &'p Program,
     /// The functions that an indirect call may be of.
     values: Vec<FuncId>,
+    /// Those whose result some named function goes on with. Elsewhere they are called only to help.
+    helpers: FxHashSet<FuncId>,
 }
 
 impl<'p> Graph<'p> {
-    fn new(program: &'p Program) -> Self {
+    fn new(program: &'p Program, named: &EntitySet<FuncId>) -> Self {
         let bodies = program.functions.values().flat_map(|function| &function.body);
         let insts = bodies.flat_map(|body| body.blocks.values()).flat_map(|block| &block.insts);
         let values = insts.filter_map(|inst| match inst.kind {
             InstKind::Assign { value: Rvalue::Function(function, _), .. } => Some(function),
             _ => None,
         });
-        Graph { program, values: values.collect() }
+        let graph = Graph { program, values: values.collect(), helpers: FxHashSet::default() };
+        let calls = named.iter().flat_map(|caller| graph.callees(caller));
+        let helpers = calls.filter(|&(_, link)| link == Link::Uses).map(|(callee, _)| callee).collect();
+        Graph { helpers, ..graph }
     }
 
     fn callees(&self, caller: FuncId) -> Vec<(FuncId, Link)> {
@@ -88,6 +93,11 @@ impl<'p> Graph<'p> {
         callees
     }
 
+    /// What the library calls for itself is no operation.
+    fn is_in_library(&self, function: FuncId) -> bool {
+        self.program.sources[self.program.functions[function].span.file].is_library
+    }
+
     /// The named functions that are called from outside any other.
     fn outermost(&self, entry: FuncId, named: &FxHashSet<FuncId>) -> Vec<FuncId> {
         let (mut pending, mut met) = (vec![entry], FxHashSet::default());
@@ -110,10 +120,10 @@ impl<'p> Graph<'p> {
                 let is_hidden = if link == Link::Starts {
                     has_result
                 } else {
-                    is_elsewhere || link == Link::Drops && has_result
+                    is_elsewhere || link == Link::Drops && has_result && !self.helpers.contains(&callee)
                 };
                 let next = (callee, is_elsewhere || link == Link::Starts);
-                if is_hidden && named.contains(&callee) {
+                if is_hidden && !self.is_in_library(caller) && named.contains(&callee) {
                     hidden.push(callee);
                 } else if met.insert(next) {
                     pending.push(next);

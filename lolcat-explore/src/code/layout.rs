@@ -64,6 +64,8 @@ pub(crate) struct Field {
     pub width: u32,
     /// The right to it, if it is a `var` field.
     pub right: Rights,
+    /// A recorded call may leave anything in it, as it only says how long to pause.
+    pub is_pause: bool,
 }
 
 impl Layout {
@@ -114,6 +116,7 @@ impl<'a> Layouts<'a> {
                 offset: layout.words.len() as u32,
                 width: words.len() as u32,
                 right,
+                is_pause: false,
             });
             layout.words.extend(words.iter().map(|&word| WordType { is_linear, ..word }));
             layout.rights |= right;

@@ -71,7 +71,7 @@ impl<'a, 'p> Lowering<'a, 'p> {
             next += if matches!(body.blocks[block].exit, Exit::Contend { .. }) { 2 } else { 1 };
         }
         for block in order {
-            self.blocks.push(Block { ops: Vec::new(), ends_counted_loop: self.ends_counted_loop(block) });
+            self.blocks.push(Block { ops: Vec::new(), ends_counted_loop: ends_counted_loop(body, block) });
             if block == BlockId::ENTRY && is_watched {
                 self.span = self.program.functions[self.function].span;
                 self.emit(Op::Enter(self.function));
@@ -89,21 +89,6 @@ impl<'a, 'p> Lowering<'a, 'p> {
             self.exit(&body.blocks[block].exit);
         }
         Draft { blocks: self.blocks, registers: self.registers }
-    }
-
-    /// Whether this is the last block of a `for`, whose counter no program can name.
-    fn ends_counted_loop(&self, block: BlockId) -> bool {
-        let ir::Block { insts, exit: Exit::Jump(head), .. } = &self.body.blocks[block] else { return false };
-        let operation = |inst: Option<&ir::Inst>| match inst?.kind {
-            InstKind::Assign { dest, value: Rvalue::Binary(op, left, _), .. } => Some((op, dest, left)),
-            _ => None,
-        };
-        match (operation(insts.last()), operation(self.body.blocks[*head].insts.first())) {
-            (Some((BinaryOp::Add, counter, old)), Some((BinaryOp::Less, _, tested))) => {
-                counter == old && counter == tested && self.body.locals[counter].name.is_none()
-            }
-            _ => false,
-        }
     }
 
     fn emit(&mut self, op: Op) {
@@ -442,6 +427,21 @@ impl<'a, 'p> Lowering<'a, 'p> {
             ContendedKind::Fix { old } => (Contention::Fix { old: old.map(|old| self.reg(old)) }, ZERO),
             ContendedKind::IsStable => (Contention::IsStable, ZERO),
         }
+    }
+}
+
+/// Whether this is the last block of a `for`, whose counter no program can name.
+pub(super) fn ends_counted_loop(body: &Body, block: BlockId) -> bool {
+    let ir::Block { insts, exit: Exit::Jump(head), .. } = &body.blocks[block] else { return false };
+    let operation = |inst: Option<&ir::Inst>| match inst?.kind {
+        InstKind::Assign { dest, value: Rvalue::Binary(op, left, _), .. } => Some((op, dest, left)),
+        _ => None,
+    };
+    match (operation(insts.last()), operation(body.blocks[*head].insts.first())) {
+        (Some((BinaryOp::Add, counter, old)), Some((BinaryOp::Less, _, tested))) => {
+            counter == old && counter == tested && body.locals[counter].name.is_none()
+        }
+        _ => false,
     }
 }
 

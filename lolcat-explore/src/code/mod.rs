@@ -5,6 +5,7 @@ mod layout;
 mod liveness;
 mod lower;
 mod op;
+mod pauses;
 mod slice;
 mod watched;
 
@@ -157,6 +158,15 @@ impl<'p> Code<'p> {
             });
             functions.push(function);
         }
+        let borrows =
+            |function: &Function| function.is_recorded && function.params.iter().any(|ty| ty.borrowed != 0);
+        if functions.values().any(borrows) {
+            for (referent, field) in pauses::fields(program) {
+                let layout = layouts.of(&referent);
+                let field = &mut layouts.all[layout].fields[field.index()];
+                field.is_pause = field.modifier == Modifier::Var;
+            }
+        }
         if layouts.overflowed {
             return Err(Error::Unsupported(format!(
                 "the program has a value of more than {WIDEST_VALUE} words"
@@ -212,10 +222,18 @@ impl<'p> Code<'p> {
     /// What no search of this code can cover.
     pub fn omissions(&self, options: &Options) -> impl Iterator<Item = Omission> {
         let asks_cpus = self.ops.iter().any(|op| matches!(op, Op::Intrinsic { which: Intrinsic::Cpus, .. }));
-        let mut fields = self.layouts.values().flat_map(|layout| &layout.fields);
-        let has_late_field = fields.any(|field| field.modifier == Modifier::Var && field.right == 0);
-        let late_fields = (has_late_field && options.invariants).then_some(Omission::LateFields);
-        asks_cpus.then_some(Omission::Cpus).into_iter().chain(late_fields)
+        let fields = || self.layouts.values().flat_map(|layout| &layout.fields);
+        let has_late_field = fields().any(|field| field.modifier == Modifier::Var && field.right == 0);
+        let omissions = [
+            (Omission::Cpus, asks_cpus),
+            (Omission::LateFields, has_late_field && options.invariants),
+            (Omission::Pauses, fields().any(|field| field.is_pause)),
+        ];
+        omissions.into_iter().filter_map(|(omission, applies)| applies.then_some(omission))
+    }
+
+    pub fn is_in_library(&self, pc: Pc) -> bool {
+        self.program.sources[self.spans[pc as usize].file].is_library
     }
 
     /// `file:line:column`

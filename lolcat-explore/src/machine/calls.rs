@@ -103,7 +103,7 @@ impl Calls {
             digest.add_pair(call.is_invoked.into(), call.has_effect.into());
         }
         if with_past {
-            digest.add(self.name.wrapping_add(self.finished));
+            digest.add_pair(self.name.wrapping_add(self.finished), self.forks);
             self.recorded.iter().for_each(|call| call.values.add_to(digest));
         }
     }

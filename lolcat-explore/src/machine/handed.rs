@@ -140,6 +140,7 @@ impl Turn<'_, '_> {
         let borrowed = args.iter().zip(params).filter(|(_, ty)| ty.borrowed != 0);
         borrowed.for_each(|(&value, ty)| walk.add(self, value, ty.kind, ty.borrowed));
         walk.descend(self, |_, rights, field| match field.modifier {
+            _ if field.is_pause => None,
             Modifier::Val => Some(false),
             // A field too far down to have a bit of its own goes with the others.
             Modifier::Var if rights != 0 && field.right & !rights == 0 => Some(true),

@@ -1,10 +1,11 @@
 //! Strings and output: what the runtime does for native code, with the same words for its traps.
 
 use super::interpret::{Flow, Stop, Turn};
+use super::numbers::Varying;
 use super::{End, Note};
 use crate::Bound;
 use crate::code::{Kind, Piece, Reg};
-use crate::value::{Touch, Value, Word, fold};
+use crate::value::{Touch, VARIES, Value, Word, fold};
 use lolcat_ir::Intrinsic;
 use std::io::Write;
 use std::str::FromStr;
@@ -51,6 +52,11 @@ impl Turn<'_, '_> {
     }
 
     pub fn format(&mut self, dest: Reg, pieces: &[Piece]) -> Flow {
+        let varies = |piece: &Piece| matches!(*piece, Piece::Value(_, reg) if self.get(reg).has(VARIES));
+        if matches!(self.runner.varying, Varying::Guessed { .. }) && pieces.iter().any(varies) {
+            self.set(dest, Value::default().with(VARIES));
+            return Ok(());
+        }
         let text = self.expand(pieces)?;
         let value = self.new_text(&text)?;
         self.set(dest, value);

@@ -66,7 +66,8 @@ impl Turn<'_, '_> {
     pub fn reach(&mut self, at: Address) -> Flow<Word> {
         let object = self.object(at.base)?;
         let Some(index) = at.index else { return Ok(Word { object, offset: at.offset }) };
-        let (index, array) = (self.deciding(index), *self.machine.heap.object(object));
+        let array = *self.machine.heap.object(object);
+        let index = self.index(index, array.length);
         if index as u64 >= array.length.into() {
             return Err(self.out_of_range(index, array.length as usize));
         }

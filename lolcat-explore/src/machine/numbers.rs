@@ -6,6 +6,8 @@ use crate::value::{DERIVED, Digest, SCALED, TIMED, VARIES, Value};
 use lolcat_ir::{BinaryOp, UnaryOp};
 use std::cmp::Ordering;
 
+const SHORT_ARRAY: u32 = 16;
+
 /// What becomes of a number that [varies](VARIES).
 #[derive(Default)]
 pub(super) enum Varying {
@@ -50,6 +52,19 @@ impl Turn<'_, '_> {
         outcome
     }
 
+    /// An index into an array of this length. One that varies is guessed to be each element of a short one.
+    #[inline]
+    pub fn index(&mut self, reg: Reg, length: u32) -> i64 {
+        let value = self.get(reg);
+        if value.has(VARIES)
+            && matches!(self.runner.varying, Varying::Guessed { .. })
+            && length <= SHORT_ARRAY
+        {
+            return (1..length).find(|_| self.decide(value, false)).unwrap_or(0).into();
+        }
+        self.deciding(reg)
+    }
+
     #[inline]
     pub fn unary(&mut self, op: UnaryOp, kind: Kind, dest: Reg, source: Reg) {
         let value = self.get(source);
@@ -59,10 +74,14 @@ impl Turn<'_, '_> {
 
     #[inline]
     pub fn on_ints(&mut self, op: BinaryOp, dest: Reg, left: Reg, right: Reg) -> Flow {
-        if matches!(op, BinaryOp::Divide | BinaryOp::Remainder) && self.deciding(right) == 0 {
-            return Err(self.trap("division by zero"));
+        let (left, mut right) = (self.get(left), self.get(right));
+        if matches!(op, BinaryOp::Divide | BinaryOp::Remainder) {
+            if self.decide(right, right.bits == 0) {
+                return Err(self.trap("division by zero"));
+            }
+            // That it is not zero may be a guess.
+            right.bits = right.bits.max(1);
         }
-        let (left, right) = (self.get(left), self.get(right));
         let tags = if left.with(right.tags).has(DERIVED) { self.derive(op, left, right) } else { 0 };
         self.set(dest, Value { bits: on_ints(op, left.bits as i64, right.bits as i64) as u64, tags });
         Ok(())

@@ -5,7 +5,7 @@
 //! followed both ways. That leaves finitely many states, which cover all that can really be reached.
 
 use super::numbers::Varying;
-use super::{Footprint, Machine, Runner, Scope, Settings, Slot, Status, Thread};
+use super::{End, Fault, Footprint, Machine, Runner, Scope, Settings, Slot, Status, Thread};
 use crate::code::{LayoutId, Pc};
 use crate::value::{OBJECT, VARIES, Value, Word};
 use rustc_hash::{FxHashMap, FxHashSet};
@@ -69,10 +69,20 @@ impl Widening {
     }
 }
 
+impl Machine {
+    /// Nothing is proved of a larger one, since each step of a proof copies it.
+    pub fn is_small(&self) -> bool {
+        self.size() < MOST_WORDS / 64
+    }
+}
+
 impl Runner<'_> {
     /// Whether the hope is vain while only these threads run, and those that they start. No deferred one
     /// does. The proof gives all that they may do meanwhile.
     pub fn refute(&self, hope: Hope, start: &Machine, runs: impl Fn(Slot) -> bool) -> Option<Footprint> {
+        if !start.is_small() {
+            return None;
+        }
         let settings = Settings { keeps_output: false, compares_outcomes: false, ..self.settings };
         let mut runner = Runner::new(self.code, settings);
         let frozen: FxHashSet<Slot> = start.unfinished().filter(|&slot| !runs(slot)).collect();
@@ -116,6 +126,13 @@ impl Runner<'_> {
         Some(runner.footprint)
     }
 
+    /// The library checks its arguments, such as the limit of a random number, and a guess may fail that. If
+    /// it really did, the program would not finish either.
+    fn is_dead_end(&self, machine: &Machine) -> bool {
+        matches!(self.varying, Varying::Guessed { used: 1.., .. })
+            && matches!(machine.end, Some(End::Fault(_, pc, Fault::Trap(_))) if self.code.is_in_library(pc))
+    }
+
     /// Adds each state that the thread can be in at its next scheduling point, call or backward jump.
     fn guess_every_way(&mut self, machine: &Machine, slot: Slot, states: &mut Vec<Machine>) {
         let (mut guesses, most) = (vec![(0, 0)], states.len() + 256);
@@ -124,8 +141,11 @@ impl Runner<'_> {
             self.varying = Varying::Guessed { bits, used: 0 };
             self.turn(&mut next, slot, &mut 1);
             self.born.drain(..).for_each(|child| next.threads[child].is_new = false);
-            states.push(next);
-            if states.len() == most {
+            let is_too_much = states.len() >= most || !next.is_small();
+            if !self.is_dead_end(&next) {
+                states.push(next);
+            }
+            if is_too_much {
                 self.footprint.is_unsure = true;
                 return;
             } else if let Varying::Guessed { used, .. } = self.varying {

@@ -368,7 +368,8 @@ impl<'a> Runner<'a> {
         watched.dedup();
         // A history says how often a thread polls by recorded calls.
         if self.settings.is_serial && watched.contains(&Word::HISTORY) {
-            return;
+            machine.threads[slot].stop_waiting();
+            return machine.threads[slot].idleness.trusted = LOOKAHEAD as u32;
         }
         watched.iter().for_each(|&word| self.footprint.touch(word, Touch::Read));
         machine.threads[slot].wait = Some(Wait { rounds, steps_left, watched });

@@ -102,11 +102,12 @@ fn next_after(last: Slot, machine: &Machine, runs: impl Fn(Slot) -> bool) -> Opt
     slots.iter().find(|&&slot| slot > last).or(slots.first()).copied()
 }
 
-/// Takes at most so many steps of the fair schedule. Gives them if they lead to a hang.
+/// Takes at most so many steps of the fair schedule. Gives them if they lead to a hang that `diagnose` knows.
 pub(super) fn run_fairly(
     runner: &mut Runner,
     machine: &mut Machine,
     most_steps: u64,
+    diagnose: fn(&Runner, &Machine) -> Option<FailureKind>,
 ) -> Option<(FailureKind, Schedule)> {
     let (mut fair, mut schedule, mut long_steps) = (Fair::default(), Schedule::default(), 0u64);
     for steps in 0..most_steps {
@@ -139,7 +140,7 @@ impl Pass<'_, '_> {
         // The fair schedule would hide a call that cannot finish alone, and a wait for a deferred thread.
         let callers = machine.unfinished().filter(|&slot| machine.must_progress(slot)).map(Some);
         let has_deferred = machine.unfinished().any(|slot| machine.is_deferred(slot));
-        for alone in callers.chain(has_deferred.then_some(None)).take(Threads::BITS as usize) {
+        for alone in callers.chain(has_deferred.then_some(None)).filter(|_| machine.is_small()) {
             let (mut ahead, hope) =
                 (machine.clone(), if alone.is_some() { Hope::Progress } else { Hope::End });
             if let Some(steps) =
@@ -149,7 +150,7 @@ impl Pass<'_, '_> {
                 self.hang_at_last(kind, &ahead, so_far().followed_by(&steps))?;
             }
         }
-        if let Some((kind, steps)) = run_fairly(runner, machine, u64::MAX) {
+        if let Some((kind, steps)) = run_fairly(runner, machine, u64::MAX, diagnose) {
             self.hang_at_last(kind, machine, so_far().followed_by(&steps))?;
             return Ok(false);
         }

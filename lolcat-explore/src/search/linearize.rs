@@ -99,7 +99,11 @@ pub(super) fn is_linearizable(
                 return Err(Bound::Time);
             } else if seen.len() > MOST_STATES || pending.len() * machine.size() > MOST_PENDING_WORDS {
                 return Err(Bound::Length);
-            } else if !seen.insert(runner.fingerprint(machine, Scope::Unordered) ^ attempt.pairing.digest) {
+            } else if !seen.insert((
+                runner.fingerprint(machine, Scope::Unordered),
+                attempt.pairing.digest,
+                attempt.matched,
+            )) {
                 continue;
             }
         }

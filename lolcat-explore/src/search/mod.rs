@@ -79,7 +79,7 @@ pub(crate) fn run_once(code: &Code, options: &Options) -> Result<Outcome, Error>
         Settings { keeps_output: true, most_words: RUN_WORDS, ..settings_for(options, Setup::default()) },
     );
     let mut machine = runner.start();
-    hangs::run_fairly(&mut runner, &mut machine, u64::MAX);
+    hangs::run_fairly(&mut runner, &mut machine, u64::MAX, |_, _| None);
     match &machine.end {
         Some(End::Cut(bound)) => Err(Error::Unfinished(*bound)),
         Some(End::Refused(pc, what)) => Err(refusal(code, *pc, what)),

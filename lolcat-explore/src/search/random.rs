@@ -94,7 +94,7 @@ fn draw(pass: &Pass, mut random: Random, length: u64, is_quiet: bool) -> Result<
             return pass.hang_at_last(kind, &machine, schedule).map(|()| steps);
         }
     }
-    hangs::run_fairly(&mut runner, &mut machine, MOST_STEPS);
+    hangs::run_fairly(&mut runner, &mut machine, MOST_STEPS, |_, _| None);
     if !machine.enabled().is_empty() {
         pass.note(Bound::Length);
     } else if is_quiet {
