@@ -49,7 +49,7 @@ impl Flows {
         let Callee::Direct(callee, _) = call.callee else { return };
         self.add(result, Source::Result(callee));
         for (position, &arg) in call.args.iter().enumerate() {
-            self.add(Source::Local(callee, Local::param(position)), Source::Local(caller, arg));
+            self.add(Source::Local(callee, Body::param(position)), Source::Local(caller, arg));
         }
     }
 
