@@ -10,6 +10,7 @@ mod c_interface;
 mod commands;
 mod documents;
 mod explore_command;
+mod explore_verdicts;
 mod file_forms;
 mod formatter;
 mod generated;

@@ -204,7 +204,7 @@ impl Turn<'_, '_> {
             }
             self.calls().finished += 1;
             self.calls().allocations.clear();
-            self.note(Note::Returned(recorded.function, &result));
+            self.note(Note::Returned(recorded.function, &result, &recorded.args));
         }
         self.runner.footprint.finishes_call |= has_progressed;
     }

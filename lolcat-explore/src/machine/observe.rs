@@ -35,7 +35,8 @@ pub(crate) enum Note<'a> {
     Called(FuncId, &'a [Value]),
     /// The call takes effect from here on.
     Invoked,
-    Returned(FuncId, &'a [Value]),
+    /// With the result, and the arguments.
+    Returned(FuncId, &'a [Value], &'a [Value]),
     /// The thread only waits, until one of these changes.
     Waits(&'a [Word]),
     /// So many rounds of a waiting loop were not run one by one.

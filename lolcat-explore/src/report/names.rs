@@ -8,6 +8,7 @@ use lolcat_ir::{FuncId, Type, VariantId};
 use rustc_hash::FxHashMap;
 
 const LONGEST_TEXT: usize = 40;
+const MOST_FIELDS: usize = 4;
 
 /// Objects and threads are numbered as they appear, since their ids and slots are used again.
 pub(super) struct Names<'a> {
@@ -67,6 +68,18 @@ impl<'a> Names<'a> {
     pub fn contents(&self, machine: &Machine, word: Word) -> String {
         let Some((_, ty, first)) = self.field(machine, word) else { return String::new() };
         self.value(machine, ty, &mut machine.heap.words(word.object)[first.offset as usize..].iter().copied())
+    }
+
+    /// An object with its first few fields or elements, as in `Point#1 { .x = 1, .y = 2 }`.
+    pub fn outline(&self, machine: &Machine, object: ObjectId) -> String {
+        let words = (0..machine.heap.words(object).len() as u32).map(|offset| Word { object, offset });
+        let show = |word| {
+            let (name, ..) = self.field(machine, word).filter(|&(_, _, first)| first == word)?;
+            Some(format!("{name} = {}", self.contents(machine, word)))
+        };
+        let mut parts: Vec<String> = words.filter_map(show).take(MOST_FIELDS + 1).collect();
+        parts.iter_mut().skip(MOST_FIELDS).for_each(|rest| *rest = "…".into());
+        format!("{} {{ {} }}", self.object(machine, object), parts.join(", "))
     }
 
     /// A value that a word could hold, if that is a whole field.

@@ -191,11 +191,15 @@ impl<'a> Narrator<'a> {
                 self.open_calls
                     .insert(thread, Call { thread, text, result: None, invoked: 0, returned: None });
             }
-            Note::Returned(function, values) => {
+            Note::Returned(function, values, args) => {
                 let Some(mut call) = self.open_calls.remove(&thread) else { return };
                 let ty = &program.functions[function].signature.result;
                 let result =
                     (!ty.is_void()).then(|| self.names.value(machine, ty, &mut values.iter().copied()));
+                let params = &self.names.code.functions[function].params;
+                let borrowed = args.iter().zip(params).filter(|(_, ty)| ty.borrowed != 0);
+                let left = borrowed.filter_map(|(arg, _)| Some(self.names.outline(machine, arg.object()?)));
+                let result = result.into_iter().chain(left).reduce(|all, more| format!("{all}, {more}"));
                 self.call_events += 1;
                 (call.result, call.returned) = (result, Some(self.call_events));
                 let result = call.result.as_ref().map_or(String::new(), |result| format!(" {result}"));
