@@ -16,6 +16,9 @@ const MOST_VALUES: usize = 40;
 /// A proof is given up once its states take so many words.
 const MOST_WORDS: usize = 1 << 21;
 
+/// So it is if one turn can come out in so many ways.
+const MOST_GUESSES: usize = 256;
+
 /// What is proved never to happen, besides the end of the program.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Hope {
@@ -24,6 +27,8 @@ pub(crate) enum Hope {
     Progress,
     /// Something is done that other threads can observe.
     Effect,
+    /// The thread in this slot gets out of the loop that leads back to this [site](Machine::site).
+    Escape(Slot, u64),
 }
 
 #[derive(PartialEq, Eq, Hash)]
@@ -69,6 +74,30 @@ impl Widening {
     }
 }
 
+/// The states of a proof, each with those that lead straight to it.
+#[derive(Default)]
+struct Graph {
+    sources: FxHashMap<u128, Vec<u128>>,
+    /// Those where the thread is back at its site, or has only dead ends before it.
+    goals: Vec<u128>,
+}
+
+impl Graph {
+    /// Tells whether the state is new.
+    fn add(&mut self, state: u128, source: Option<u128>) -> bool {
+        let is_new = !self.sources.contains_key(&state);
+        self.sources.entry(state).or_default().extend(source);
+        is_new
+    }
+
+    fn all_lead_to_goals(mut self) -> bool {
+        while let Some(state) = self.goals.pop() {
+            self.goals.extend(self.sources.remove(&state).unwrap_or_default());
+        }
+        self.sources.is_empty()
+    }
+}
+
 impl Machine {
     /// Nothing is proved of a larger one, since each step of a proof copies it.
     pub fn is_small(&self) -> bool {
@@ -86,14 +115,14 @@ impl Runner<'_> {
         let settings = Settings { keeps_output: false, compares_outcomes: false, ..self.settings };
         let mut runner = Runner::new(self.code, settings);
         let frozen: FxHashSet<Slot> = start.unfinished().filter(|&slot| !runs(slot)).collect();
-        let mut first = start.clone();
+        let (mut first, asks_for_loop) = (start.clone(), matches!(hope, Hope::Escape(..)));
         first.threads.iter_mut().for_each(Thread::stop_waiting);
 
-        let (mut pending, mut seen, mut widening, mut words) =
-            (vec![first], FxHashSet::default(), Widening::default(), 0);
-        while let Some(mut machine) = pending.pop() {
+        let (mut pending, mut graph, mut widening, mut words) =
+            (vec![(first, None)], Graph::default(), Widening::default(), 0);
+        while let Some((mut machine, before)) = pending.pop() {
             let is_met = match hope {
-                Hope::End => false,
+                Hope::End | Hope::Escape(..) => false,
                 Hope::Progress => runner.footprint.finishes_call,
                 Hope::Effect => runner.footprint.has_effect,
             };
@@ -112,18 +141,23 @@ impl Runner<'_> {
             // No other thread can tell when a computation runs, so it goes first. But it may never end.
             let computing =
                 slots.iter().copied().find(|&slot| machine.threads[slot].status == Status::Computing);
-            if seen.insert(runner.fingerprint(&machine, Scope::Future)) {
-                for &slot in slots.iter().filter(|&&slot| computing.is_none_or(|first| first == slot)) {
-                    runner.guess_every_way(&machine, slot, &mut pending);
+            let key = runner.fingerprint(&machine, Scope::Future);
+            if graph.add(key, before) {
+                let movers = slots.iter().filter(|&&slot| computing.is_none_or(|first| first == slot));
+                let next: Vec<_> = movers.flat_map(|&slot| runner.guess_every_way(&machine, slot)).collect();
+                let is_back = |&slot: &Slot| hope == Hope::Escape(slot, machine.site(slot));
+                if slots.iter().any(is_back) || next.is_empty() && !slots.is_empty() {
+                    graph.goals.push(key);
                 }
-            } else if let Some(slot) = computing.filter(|_| slots.len() > 1) {
+                pending.extend(next.into_iter().map(|next| (next, Some(key))));
+            } else if let Some(slot) = computing.filter(|_| slots.len() > 1 && !asks_for_loop) {
                 let thread = &mut machine.threads[slot];
                 (thread.status, thread.pc, thread.stack, thread.returns) =
                     (Status::Endless, 0, Vec::new(), Vec::new());
-                pending.push(machine);
+                pending.push((machine, None));
             }
         }
-        Some(runner.footprint)
+        (!asks_for_loop || graph.all_lead_to_goals()).then_some(runner.footprint)
     }
 
     /// The library checks its arguments, such as the limit of a random number, and a guess may fail that. If
@@ -133,24 +167,25 @@ impl Runner<'_> {
             && matches!(machine.end, Some(End::Fault(_, pc, Fault::Trap(_))) if self.code.is_in_library(pc))
     }
 
-    /// Adds each state that the thread can be in at its next scheduling point, call or backward jump.
-    fn guess_every_way(&mut self, machine: &Machine, slot: Slot, states: &mut Vec<Machine>) {
-        let (mut guesses, most) = (vec![(0, 0)], states.len() + 256);
+    /// Each state that the thread can be in at its next scheduling point, call or backward jump.
+    fn guess_every_way(&mut self, machine: &Machine, slot: Slot) -> Vec<Machine> {
+        let (mut guesses, mut states) = (vec![(0, 0)], Vec::new());
         while let Some((bits, settled)) = guesses.pop() {
             let mut next = machine.clone();
             self.varying = Varying::Guessed { bits, used: 0 };
             self.turn(&mut next, slot, &mut 1);
             self.born.drain(..).for_each(|child| next.threads[child].is_new = false);
-            let is_too_much = states.len() >= most || !next.is_small();
+            let is_too_much = states.len() >= MOST_GUESSES || !next.is_small();
             if !self.is_dead_end(&next) {
                 states.push(next);
             }
             if is_too_much {
                 self.footprint.is_unsure = true;
-                return;
+                break;
             } else if let Varying::Guessed { used, .. } = self.varying {
                 guesses.extend((settled..used).map(|flipped| (bits | 1 << flipped, flipped + 1)));
             }
         }
+        states
     }
 }

@@ -321,7 +321,7 @@ impl<'s, 'a> Dfs<'s, 'a> {
             spins += usize::from(frame.site == site);
             spins == SPINS
         });
-        has_spun && self.spinners.include(&mut self.runner, machine, site, threads)
+        has_spun && self.spinners.include(&mut self.runner, machine, slot, threads)
     }
 
     /// Judges an execution that has ended, or that is to end on the fair schedule because of a bound.

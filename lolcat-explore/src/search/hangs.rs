@@ -68,22 +68,25 @@ struct Suspicion {
 }
 
 impl Spinners {
-    /// Whether these threads, one of which keeps coming to this site, come neither to an end nor to a state twice.
-    pub fn include(&mut self, runner: &mut Runner, machine: &Machine, site: u64, threads: Threads) -> bool {
+    /// Whether these threads, while they alone run, keep the one in `slot` in its loop and come to no state twice.
+    pub fn include(&mut self, runner: &mut Runner, machine: &Machine, slot: Slot, threads: Threads) -> bool {
+        let site = machine.site(slot);
         let suspicion = self.0.entry((site, threads)).or_default();
         suspicion.times = suspicion.times.wrapping_add(1);
-        // The same loop may end in one state and not in another, so it is looked at again now and then.
+        // The same loop may end in one state and not in another, so it is looked at again now and then. To take
+        // one for endless that is not only brings a bound, which the verdict names.
         if !suspicion.is_confirmed && suspicion.times.is_power_of_two() {
             let still = machine.unfinished().fold(0, |set, slot| set | bit(slot)) & !threads;
-            suspicion.is_confirmed = spins(runner, machine.clone(), |slot| still & bit(slot) == 0);
+            suspicion.is_confirmed =
+                spins(runner, machine.clone(), Hope::Escape(slot, site), |slot| still & bit(slot) == 0);
         }
         suspicion.is_confirmed
     }
 }
 
-fn spins(runner: &mut Runner, mut machine: Machine, runs: impl Fn(Slot) -> bool) -> bool {
+fn spins(runner: &mut Runner, mut machine: Machine, escape: Hope, runs: impl Fn(Slot) -> bool) -> bool {
     if settle(runner, &mut machine, &runs, Hope::End).is_none()
-        || runner.refute(Hope::End, &machine, &runs).is_none()
+        || runner.refute(escape, &machine, &runs).is_none()
     {
         return false;
     }

@@ -1,6 +1,6 @@
 //! The interpreter does what native code does.
 
-use crate::common::{Source, compile, options, repository, with_invariants};
+use crate::common::{Source, compile, compile_unchecked, options, repository, with_invariants};
 use lolcat_explore::{Bound, Ending, Error, Options, Strategy};
 use std::path::{Path, PathBuf};
 use std::time::Duration;
@@ -117,6 +117,18 @@ fn a_trap_is_worded_as_the_runtime_words_it() {
 fn the_status_is_what_main_gives_or_exit_is_given() {
     assert_eq!(ending_of("def main() : int { 258 }"), Ending::Exit(2));
     assert_eq!(ending_of("def stop() { exit(7); } def main() { join fork stop(); }"), Ending::Exit(7));
+}
+
+#[test]
+fn a_residual_leaves_zero_behind_although_it_is_not_linear() {
+    // Only a program that breaks the rules can look.
+    let text = "struct Node { var number : int }
+        struct Holder { spec node : Node || number }
+        def main() : int {
+          let (holder, node) = (new Holder, new Node(number = 7));
+          if CAT(holder.node, null, node) => number { 10 * number + holder.node.number } else { 0 }
+        }";
+    assert_eq!(compile_unchecked(text).run(&options()).unwrap().ending, Ending::Exit(70));
 }
 
 #[test]
