@@ -3,7 +3,7 @@
 //! A call counts as invoked at its first observable operation, and as returned in the step of its last.
 //! Those are the shortest intervals that it can have, so they ask the most of a linearization.
 
-use super::handed::{BY_ALLOCATION, Handed};
+use super::handed::{BY_ALLOCATION, Handed, made_by};
 use super::interpret::{Flow, Turn};
 use super::{Machine, Note, Slot};
 use crate::code::{Pc, Reg};
@@ -225,7 +225,7 @@ impl Turn<'_, '_> {
         Calls { name: Digest::of([calls.name, calls.forks, 0]) as u64, ..Calls::default() }
     }
 
-    /// Zero in a call that other threads may disturb, since what it allocates depends on the schedule.
+    /// What a call allocates while other threads may disturb it depends on the schedule, and is named later.
     pub fn name_allocation(&mut self) -> u64 {
         if !self.runner.settings.records_calls {
             return 0;
@@ -234,7 +234,8 @@ impl Turn<'_, '_> {
         let calls = self.calls();
         let is_first = calls.name == 0 && calls.forks == 0 && !calls.has_nested;
         if calls.is_nested || calls.recorded.is_some() && !is_first {
-            return 0;
+            let call = if calls.is_nested { calls.name } else { calls.current() };
+            return made_by(call);
         }
         let position = calls.allocations.iter().position(|&(site, _)| site == pc).unwrap_or_else(|| {
             calls.allocations.push((pc, 0));

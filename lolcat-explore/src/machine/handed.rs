@@ -15,8 +15,15 @@ use lolcat_ir::Modifier;
 use rustc_hash::{FxHashMap, FxHashSet};
 use std::sync::Arc;
 
-/// Set in the name of an allocation. An object that has yet to be handed over has the name zero.
+/// Set in the name of an allocation.
 pub(super) const BY_ALLOCATION: u64 = 1;
+
+/// Set in the name of an object that a call has made, and that has yet to be handed over.
+const UNSEEN: u64 = 2;
+
+pub(super) fn made_by(call: u64) -> u64 {
+    call & !BY_ALLOCATION | UNSEEN
+}
 
 #[derive(Clone, Default)]
 pub(crate) struct Handed {
@@ -147,34 +154,43 @@ impl Turn<'_, '_> {
             _ => None,
         });
 
-        let heap = &self.machine.heap;
-        let may_change = |id: ObjectId| {
-            let fields = &self.code.layouts[heap.object(id).layout].fields;
-            fields.iter().any(|field| !matches!(field.modifier, Modifier::Val | Modifier::Var))
-        };
-        let changing: FxHashSet<_> =
-            walk.order.iter().map(|&(id, _)| id).filter(|&id| may_change(id)).collect();
-        let shared = if changing.iter().any(|&id| heap.is_published(id)) {
-            let threads = self.machine.threads.iter();
+        let has_more: FxHashSet<_> =
+            walk.order.iter().map(|&(id, _)| id).filter(|&id| self.has_more(call, id)).collect();
+        let mut shared = FxHashSet::default();
+        if !has_more.is_empty() {
             let kept = args.iter().zip(params).filter(|(_, ty)| !ty.is_lent && ty.rights == 0);
-            let roots = threads.flat_map(|thread| thread.roots().chain(thread.calls.arguments()));
-            published_from(heap, roots.chain(kept.map(|(&value, _)| value)))
-        } else {
-            FxHashSet::default()
-        };
+            let roots =
+                self.machine.threads.iter().flat_map(|thread| thread.roots().chain(thread.calls.arguments()));
+            shared = published_from(&self.machine.heap, roots.chain(kept.map(|(&value, _)| value)));
+        }
         let contents = |turn: &Turn, id: ObjectId| {
-            (changing.contains(&id) && !shared.contains(&id)).then(|| {
-                let mut inner = Walk::new();
-                inner.add(turn, Value::reference(id, 0), Kind::Reference, 0);
-                // Those that the outer walk met speak for themselves.
-                inner.descend(turn, |other, _, field| {
-                    let is_own = other == id || !changing.contains(&other) && !shared.contains(&other);
-                    (is_own && field.modifier != Modifier::Var).then_some(false)
-                });
-                inner.digest.finish()
-            })
+            (has_more.contains(&id) && !shared.contains(&id)).then(|| turn.contents(id, &shared))
         };
         self.name_all(&walk, Digest::of([call, 1]), contents)
+    }
+
+    /// Whether the object has fields that nobody owns, and that are part of what the call gives back. Those of a
+    /// node that it only takes out of a structure are not, since others may have changed them on its way.
+    fn has_more(&self, call: u64, id: ObjectId) -> bool {
+        let object = self.machine.heap.object(id);
+        // Which call an object is made for is known only when they run one at a time.
+        let is_own = !self.runner.settings.is_serial
+            || object.name == made_by(call)
+            || object.standing == Standing::Private;
+        let mut fields = self.code.layouts[object.layout].fields.iter();
+        is_own && fields.any(|field| !matches!(field.modifier, Modifier::Val | Modifier::Var))
+    }
+
+    /// All that an object leads to, but for what may change in the shared ones.
+    fn contents(&self, id: ObjectId, shared: &FxHashSet<ObjectId>) -> u128 {
+        let mut walk = Walk::new();
+        walk.add(self, Value::reference(id, 0), Kind::Reference, 0);
+        walk.descend(self, |other, _, field| {
+            (field.modifier == Modifier::Val || !shared.contains(&other) && !field.is_pause).then_some(false)
+        });
+        let names = walk.order.iter().map(|&(other, _)| self.machine.heap.object(other).name);
+        names.filter(|name| name & BY_ALLOCATION != 0).for_each(|name| walk.digest.add(name));
+        walk.digest.finish()
     }
 
     fn name_all(
@@ -184,8 +200,12 @@ impl Turn<'_, '_> {
         contents: impl Fn(&Turn, ObjectId) -> Option<u128>,
     ) -> Handed {
         let mention = |(&(id, _), position): (&(ObjectId, Rights), u64)| {
-            let fresh = Digest::of([occasion as u64, position]) as u64 & !BY_ALLOCATION;
-            Mention { name: self.machine.heap.name_once(id, fresh), contents: contents(self, id) }
+            let fresh = Digest::of([occasion as u64, position]) as u64 & !(BY_ALLOCATION | UNSEEN);
+            let name = self.machine.heap.name_mut(id);
+            if *name == 0 || *name & (BY_ALLOCATION | UNSEEN) == UNSEEN {
+                *name = fresh;
+            }
+            Mention { name: *name, contents: contents(self, id) }
         };
         Handed { values: walk.digest.finish(), objects: walk.order.iter().zip(0..).map(mention).collect() }
     }

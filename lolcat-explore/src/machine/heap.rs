@@ -87,13 +87,8 @@ impl Heap {
         self.words[(start + word.offset) as usize] = value;
     }
 
-    /// Gives the object's name, which is this one unless it has another.
-    pub fn name_once(&mut self, id: ObjectId, name: u64) -> u64 {
-        let known = &mut self.objects[id as usize].name;
-        if *known == 0 {
-            *known = name;
-        }
-        *known
+    pub fn name_mut(&mut self, id: ObjectId) -> &mut u64 {
+        &mut self.objects[id as usize].name
     }
 
     pub fn is_published(&self, id: ObjectId) -> bool {

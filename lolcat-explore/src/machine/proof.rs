@@ -10,8 +10,8 @@ use crate::code::{LayoutId, Pc};
 use crate::value::{OBJECT, VARIES, Value, Word};
 use rustc_hash::{FxHashMap, FxHashSet};
 
-/// A word may hold so many numbers before it stands for any.
-const MOST_VALUES: usize = 40;
+/// A word may hold so many numbers before it stands for any: in a quick attempt, and in a finer one.
+const MOST_VALUES: [usize; 2] = [4, 40];
 
 /// A proof is given up once its states take so many words.
 const MOST_WORDS: usize = 1 << 21;
@@ -37,16 +37,18 @@ enum Place {
     Heap(LayoutId, Word),
 }
 
-#[derive(Default)]
-struct Widening(FxHashMap<Place, Vec<u64>>);
+struct Widening {
+    held: FxHashMap<Place, Vec<u64>>,
+    most: usize,
+}
 
 impl Widening {
     fn widen(&mut self, place: Place, value: Value) -> Value {
         if value.has(OBJECT | VARIES) || value.bits == 0 {
             return value;
         }
-        let held = self.0.entry(place).or_default();
-        if held.len() == MOST_VALUES {
+        let held = self.held.entry(place).or_default();
+        if held.len() == self.most {
             return value.with(VARIES);
         } else if !held.contains(&value.bits) {
             held.push(value.bits);
@@ -109,17 +111,25 @@ impl Runner<'_> {
     /// Whether the hope is vain while only these threads run, and those that they start. No deferred one
     /// does. The proof gives all that they may do meanwhile.
     pub fn refute(&self, hope: Hope, start: &Machine, runs: impl Fn(Slot) -> bool) -> Option<Footprint> {
-        if !start.is_small() {
-            return None;
-        }
+        let frozen = start.unfinished().filter(|&slot| !runs(slot)).collect();
+        let attempt =
+            |most| self.attempt(hope, start, &frozen, Widening { held: FxHashMap::default(), most });
+        MOST_VALUES.into_iter().filter(|_| start.is_small()).find_map(attempt)
+    }
+
+    fn attempt(
+        &self,
+        hope: Hope,
+        start: &Machine,
+        frozen: &FxHashSet<Slot>,
+        mut widening: Widening,
+    ) -> Option<Footprint> {
         let settings = Settings { keeps_output: false, compares_outcomes: false, ..self.settings };
         let mut runner = Runner::new(self.code, settings);
-        let frozen: FxHashSet<Slot> = start.unfinished().filter(|&slot| !runs(slot)).collect();
         let (mut first, asks_for_loop) = (start.clone(), matches!(hope, Hope::Escape(..)));
         first.threads.iter_mut().for_each(Thread::stop_waiting);
 
-        let (mut pending, mut graph, mut widening, mut words) =
-            (vec![(first, None)], Graph::default(), Widening::default(), 0);
+        let (mut pending, mut graph, mut words) = (vec![(first, None)], Graph::default(), 0);
         while let Some((mut machine, before)) = pending.pop() {
             let is_met = match hope {
                 Hope::End | Hope::Escape(..) => false,
