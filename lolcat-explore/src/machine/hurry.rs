@@ -15,6 +15,9 @@ const LAST_ROUNDS: usize = 2;
 /// After so many steps a back-off has reached its longest delay, and the loop may be proved endless.
 const SETTLING_STEPS: usize = 512;
 
+/// How far off a loop's end is looked for step by step.
+const FURTHEST_STEPS: usize = 1 << 18;
+
 /// A loop is taken to have no limit if that is further off than this.
 const MOST_ROUNDS: u64 = 1 << 44;
 
@@ -72,15 +75,23 @@ impl Lookahead<'_, '_> {
     pub fn plan_hurry(&mut self, machine: &mut Machine, is_curious: bool) -> Hurry {
         let (start, slot) = (machine.clone(), self.slot);
         let (mut sites, mut round, mut tries) = (FxHashSet::default(), None, 0);
-        for tick in 0..HURRIED_STEPS {
-            if tick % 64 == 0 && self.runner.is_out_of_time() {
+        for tick in 0..FURTHEST_STEPS {
+            // A history of more calls would take too long to check.
+            let is_enough = tick >= HURRIED_STEPS && machine.history().len() > start.history().len();
+            if is_enough || tick % 64 == 0 && self.runner.is_out_of_time() {
                 break;
+            } else if tick > SETTLING_STEPS && machine.heap.wants_collection() {
+                machine.collect();
             }
             let is_new = sites.insert(machine.site(slot)) && round.is_some() && is_curious;
             if is_new || !self.tick(machine) {
                 return Hurry::Stops(tick.saturating_sub(LAST_ROUNDS * round.unwrap_or(4)));
             }
-            if is_curious && tries < 4 && machine.position(slot) == start.position(slot) {
+            if is_curious
+                && tries < 4
+                && tick <= SETTLING_STEPS
+                && machine.position(slot) == start.position(slot)
+            {
                 tries += 1;
                 if let Some((rounds, strides)) = self.linear_rounds(&start, machine, tick + 1) {
                     return Hurry::Skips(rounds, strides);

@@ -56,6 +56,9 @@ impl Turn<'_, '_> {
     #[inline]
     pub fn index(&mut self, reg: Reg, length: u32) -> i64 {
         let value = self.get(reg);
+        if value.has(TIMED | SCALED) {
+            self.meet_deadline(None);
+        }
         if value.has(VARIES)
             && matches!(self.runner.varying, Varying::Guessed { .. })
             && length <= SHORT_ARRAY

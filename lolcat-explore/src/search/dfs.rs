@@ -31,10 +31,6 @@ const WORDS_PER_STEP: usize = 1 << 13;
 /// Where there is no choice, a state is remembered only to notice cycles.
 const STEPS_WITHOUT_CHOICE: usize = 32;
 
-/// A thread is suspected of spinning once it has come to one site so often, within so many frames.
-const SPINS: usize = 5;
-const SPINNING_FRAMES: usize = 160;
-
 /// What was found below a state.
 pub(super) struct Below {
     pub summary: Summary,
@@ -79,9 +75,9 @@ pub(super) struct Frame {
     pub shared: Vec<(Slot, Arc<AtomicBool>)>,
     pub slot: Slot,
     /// Where the thread stood before it.
-    site: u64,
+    pub site: u64,
     /// Several, where they leave no choice.
-    steps: u64,
+    pub steps: u64,
     pub footprint: Footprint,
     pub below: Below,
     index: usize,
@@ -116,7 +112,7 @@ pub(super) struct Dfs<'s, 'a> {
     /// No frame between the first and this one has a snapshot.
     oldest_snapshot: usize,
     named_objects: usize,
-    spinners: Spinners,
+    pub spinners: Spinners,
     /// How many times the work has been handed on to get here, and when to try that next.
     pub generation: u32,
     pub shares_at: usize,
@@ -303,25 +299,6 @@ impl<'s, 'a> Dfs<'s, 'a> {
             self.make_room_for(size);
         }
         Ok(None)
-    }
-
-    /// Whether the thread has gone round a loop a few times, and the threads that moved meanwhile could go
-    /// on so for ever, through states that are all new. A loop that writes nothing is the machine's concern.
-    fn is_spinning(&mut self, machine: &Machine, slot: Slot) -> bool {
-        let is_busy = |frame: &Frame| frame.footprint.has_effect || frame.steps > 1;
-        if !self.runner.settings.reduces
-            || !self.frames.last().is_some_and(is_busy)
-            || slot >= machine.threads.len()
-        {
-            return false;
-        }
-        let (site, mut spins, mut threads) = (machine.site(slot), 0, 0);
-        let has_spun = self.frames.iter().rev().take(SPINNING_FRAMES).any(|frame| {
-            threads |= bit(frame.slot);
-            spins += usize::from(frame.site == site);
-            spins == SPINS
-        });
-        has_spun && self.spinners.include(&mut self.runner, machine, slot, threads)
     }
 
     /// Judges an execution that has ended, or that is to end on the fair schedule because of a bound.

@@ -1,5 +1,6 @@
 //! Waits that come to no state twice, because they count or draw random numbers as they go.
 
+use super::dfs::{Dfs, Frame};
 use super::schedule::{Fair, Schedule};
 use super::summary::Threads;
 use super::{Halt, Pass};
@@ -12,6 +13,10 @@ pub(super) const SETTLING_STEPS: u64 = 1024;
 
 /// For so many more a loop is watched for a state that it has been in.
 const WATCHED_STEPS: usize = 64;
+
+/// A thread is suspected of spinning once it has come to one site so often, within so many frames.
+const SPINS: usize = 5;
+const SPINNING_FRAMES: usize = 160;
 
 /// How many steps of a hang are shown after it has become certain.
 const SHOWN_STEPS: u64 = 8;
@@ -57,6 +62,27 @@ fn settle(
     Some(schedule)
 }
 
+impl Dfs<'_, '_> {
+    /// Whether the thread has gone round a loop a few times, and the threads that moved meanwhile could go
+    /// on so for ever, through states that are all new. A loop that writes nothing is the machine's concern.
+    pub fn is_spinning(&mut self, machine: &Machine, slot: Slot) -> bool {
+        let is_busy = |frame: &Frame| frame.footprint.has_effect || frame.steps > 1;
+        if !self.runner.settings.reduces
+            || !self.frames.last().is_some_and(is_busy)
+            || slot >= machine.threads.len()
+        {
+            return false;
+        }
+        let (site, mut spins, mut threads) = (machine.site(slot), 0, 0);
+        let has_spun = self.frames.iter().rev().take(SPINNING_FRAMES).any(|frame| {
+            threads |= bit(frame.slot);
+            spins += usize::from(frame.site == site);
+            spins == SPINS
+        });
+        has_spun && self.spinners.include(&mut self.runner, machine, slot, threads)
+    }
+}
+
 /// Remembers which loops go on for ever while the other threads stand still.
 #[derive(Default)]
 pub(super) struct Spinners(FxHashMap<(u64, Threads), Suspicion>);
@@ -69,7 +95,7 @@ struct Suspicion {
 
 impl Spinners {
     /// Whether these threads, while they alone run, keep the one in `slot` in its loop and come to no state twice.
-    pub fn include(&mut self, runner: &mut Runner, machine: &Machine, slot: Slot, threads: Threads) -> bool {
+    fn include(&mut self, runner: &mut Runner, machine: &Machine, slot: Slot, threads: Threads) -> bool {
         let site = machine.site(slot);
         let suspicion = self.0.entry((site, threads)).or_default();
         suspicion.times = suspicion.times.wrapping_add(1);

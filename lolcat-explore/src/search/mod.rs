@@ -48,6 +48,8 @@ pub(crate) struct Search<'a> {
     options: &'a Options,
     settings: Settings,
     began: Instant,
+    /// When it leaves the rest of the time to searches with leaps of the clock, if there are to be any.
+    half_time: Option<Instant>,
     /// The program at its first scheduling point.
     start: Machine,
     deadlines: Arc<Deadlines>,
@@ -113,8 +115,22 @@ impl<'a> Search<'a> {
         let (mut runner, deadlines) = (Runner::new(code, settings), Arc::new(Deadlines::new(code)));
         runner.deadlines = Some(deadlines.clone());
         let start = runner.start();
+        let may_leap = code.reads_clock && setup.leap == 0;
+        let half_time = settings.deadline.filter(|_| may_leap).map(|end| began + (end - began) / 2);
         let (table, found, has_found, outcomes) = Default::default();
-        Search { code, options, settings, began, start, deadlines, table, found, has_found, outcomes }
+        Search {
+            code,
+            options,
+            settings,
+            began,
+            half_time,
+            start,
+            deadlines,
+            table,
+            found,
+            has_found,
+            outcomes,
+        }
     }
 
     fn runner(&self) -> Runner<'a> {
@@ -126,6 +142,9 @@ impl<'a> Search<'a> {
     fn is_over(&self) -> bool {
         // Relaxed: it only tells a worker to stop. What was found is read under its lock.
         self.has_found.load(Relaxed)
+            || self
+                .half_time
+                .is_some_and(|half| Instant::now() >= half && self.deadlines.met().next().is_some())
             || self.settings.deadline.is_some_and(|deadline| Instant::now() >= deadline)
     }
 

@@ -53,7 +53,8 @@ impl<'t> Playback<'t> {
 }
 
 impl Search<'_> {
-    pub fn replay(self, token: Token) -> Result<Verdict, Error> {
+    pub fn replay(mut self, token: Token) -> Result<Verdict, Error> {
+        self.half_time = None;
         let (mut runner, mut playback) = (self.runner(), Playback::new(self.start.clone(), &token));
         let (mut before_cycle, mut is_in_call, mut has_progressed) = (None, false, false);
         while !self.is_over() {

@@ -42,7 +42,7 @@ fn search_layer(
         pending.pop_last().filter(|_| total.failure.is_none() && tried.len() <= MOST_LEAP_LENGTHS)
     {
         let options = Options {
-            time_limit: limit.map(|limit| limit.saturating_sub(began.elapsed())),
+            time_limit: limit.map(|limit| limit.saturating_sub(began.elapsed()) / (1 + pending.len() as u32)),
             ..options.clone()
         };
         let search = Search::new(code, &options, Setup { layer, leap, stops_short: true });
