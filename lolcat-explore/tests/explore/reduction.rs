@@ -48,6 +48,7 @@ const STATEMENTS: &[&str] = &[
     "assert(w.cells[I] != 2);",
     "if w.cells[I] == N { exit(N); }",
     "fork set(w, I, N);",
+    "par { while w.cells[I] == 0 {} } and { w.cells[J] = N; }",
     "r += join fork bump(w, I);",
     "sync w.l { r = r * 5 + w.tally.n; w.tally.n += N; }",
     "sync w.m { r += w.cells[I]; }",
