@@ -71,7 +71,7 @@ impl<'a, 'p> Lowering<'a, 'p> {
             next += if matches!(body.blocks[block].exit, Exit::Contend { .. }) { 2 } else { 1 };
         }
         for block in order {
-            self.blocks.push(Block { ops: Vec::new(), ends_counted_loop: self.ends_counted_loop(block) });
+            self.blocks.push(Block { ops: Vec::new(), ends_counted_loop: ends_counted_loop(body, block) });
             if block == BlockId::ENTRY && is_watched {
                 self.span = self.program.functions[self.function].span;
                 self.emit(Op::Enter(self.function));
@@ -89,21 +89,6 @@ impl<'a, 'p> Lowering<'a, 'p> {
             self.exit(&body.blocks[block].exit);
         }
         Draft { blocks: self.blocks, registers: self.registers }
-    }
-
-    /// Whether this is the last block of a `for`, whose counter no program can name.
-    fn ends_counted_loop(&self, block: BlockId) -> bool {
-        let ir::Block { insts, exit: Exit::Jump(head), .. } = &self.body.blocks[block] else { return false };
-        let operation = |inst: Option<&ir::Inst>| match inst?.kind {
-            InstKind::Assign { dest, value: Rvalue::Binary(op, left, _), .. } => Some((op, dest, left)),
-            _ => None,
-        };
-        match (operation(insts.last()), operation(self.body.blocks[*head].insts.first())) {
-            (Some((BinaryOp::Add, counter, old)), Some((BinaryOp::Less, _, tested))) => {
-                counter == old && counter == tested && self.body.locals[counter].name.is_none()
-            }
-            _ => false,
-        }
     }
 
     fn emit(&mut self, op: Op) {
@@ -195,11 +180,11 @@ impl<'a, 'p> Lowering<'a, 'p> {
                 results: self.regs(local).collect(),
                 saved: Regs::default(),
             },
-            Rvalue::Fork(call) => Op::Fork { dest, call: self.call(call) },
+            Rvalue::Fork(call) => Op::Fork { dest, call: self.call(call), task: None },
             Rvalue::Join(handle) => {
                 Op::Join { handle: self.reg(*handle), results: self.regs(local).collect() }
             }
-            Rvalue::Parallel { calls, .. } => return self.parallel(local, calls),
+            Rvalue::Parallel { calls, forked } => return self.parallel(local, calls, *forked),
             Rvalue::Share(shared) => Op::Share {
                 dest,
                 layout: self.layouts.of(self.referent(local, ty)),
@@ -222,7 +207,7 @@ impl<'a, 'p> Lowering<'a, 'p> {
     }
 
     /// A local that only one branch takes goes there with its rights. One that several take goes as an alias.
-    fn parallel(&mut self, results: Local, calls: &[ir::Call]) {
+    fn parallel(&mut self, results: Local, calls: &[ir::Call], forked: bool) {
         let mut handles = Vec::new();
         for (position, branch) in calls.iter().enumerate() {
             let others = calls.iter().enumerate().filter(|&(other, _)| other != position);
@@ -232,7 +217,7 @@ impl<'a, 'p> Lowering<'a, 'p> {
                 let dest = self.scratch();
                 self.emit(Op::Alias { dest, source: std::mem::replace(arg, dest) });
             }
-            self.emit(Op::Fork { dest, call });
+            self.emit(Op::Fork { dest, call, task: (!forked).then_some(position as u32) });
             handles.push(dest);
         }
         let (first, body) = (self.reg(results), self.body);
@@ -410,8 +395,9 @@ impl<'a, 'p> Lowering<'a, 'p> {
         let Some(referent) = holder.as_ref().and_then(Type::referent) else { return };
         let is_claim = matches!(op.kind, ContendedKind::Fix { .. });
         for &ir::Take { field, local, .. } in &op.takes {
-            let base = if is_claim { target.base } else { installed };
-            self.load(local, Slot { base, index: None, referent, field }, Taking::IfLinear);
+            let (base, takes) =
+                if is_claim { (target.base, Taking::IfLinear) } else { (installed, Taking::Always) };
+            self.load(local, Slot { base, index: None, referent, field }, takes);
         }
     }
 
@@ -441,6 +427,21 @@ impl<'a, 'p> Lowering<'a, 'p> {
             ContendedKind::Fix { old } => (Contention::Fix { old: old.map(|old| self.reg(old)) }, ZERO),
             ContendedKind::IsStable => (Contention::IsStable, ZERO),
         }
+    }
+}
+
+/// Whether this is the last block of a `for`, whose counter no program can name.
+pub(super) fn ends_counted_loop(body: &Body, block: BlockId) -> bool {
+    let ir::Block { insts, exit: Exit::Jump(head), .. } = &body.blocks[block] else { return false };
+    let operation = |inst: Option<&ir::Inst>| match inst?.kind {
+        InstKind::Assign { dest, value: Rvalue::Binary(op, left, _), .. } => Some((op, dest, left)),
+        _ => None,
+    };
+    match (operation(insts.last()), operation(body.blocks[*head].insts.first())) {
+        (Some((BinaryOp::Add, counter, old)), Some((BinaryOp::Less, _, tested))) => {
+            counter == old && counter == tested && body.locals[counter].name.is_none()
+        }
+        _ => false,
     }
 }
 

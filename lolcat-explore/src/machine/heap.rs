@@ -25,7 +25,7 @@ pub(crate) struct Object {
     pub length: u32,
     pub layout: LayoutId,
     pub standing: Standing,
-    /// Tells which allocation it is, from one schedule to another, while calls are recorded.
+    /// Tells which object it is, from one schedule to another, while calls are recorded.
     pub name: u64,
 }
 
@@ -85,6 +85,10 @@ impl Heap {
     pub fn set(&mut self, word: Word, value: Value) {
         let start = self.object(word.object).start;
         self.words[(start + word.offset) as usize] = value;
+    }
+
+    pub fn name_mut(&mut self, id: ObjectId) -> &mut u64 {
+        &mut self.objects[id as usize].name
     }
 
     pub fn is_published(&self, id: ObjectId) -> bool {

@@ -7,6 +7,7 @@ use super::violations::Dispute;
 use crate::code::{Code, Contention, LayoutId, Pc};
 use crate::machine::{Hold, Holder, Machine, Note, Observer, Slot};
 use crate::value::{FIELDS, ObjectId, Value, Word};
+use crate::verdict::counted;
 use rustc_hash::FxHashMap;
 use std::collections::{BTreeMap, VecDeque};
 
@@ -117,6 +118,10 @@ impl<'a> Narrator<'a> {
         self.redraw(machine);
     }
 
+    fn add_to_preface(&mut self, text: String) {
+        self.preface = Some(self.preface.take().map_or(text.clone(), |other| format!("{other}; {text}")));
+    }
+
     fn redraw(&mut self, machine: &Machine) {
         let Some(event) = self.story.events.last_mut() else { return };
         let touched = self.current.and_then(|(.., word)| word);
@@ -186,11 +191,15 @@ impl<'a> Narrator<'a> {
                 self.open_calls
                     .insert(thread, Call { thread, text, result: None, invoked: 0, returned: None });
             }
-            Note::Returned(function, values) => {
+            Note::Returned(function, values, args) => {
                 let Some(mut call) = self.open_calls.remove(&thread) else { return };
                 let ty = &program.functions[function].signature.result;
                 let result =
                     (!ty.is_void()).then(|| self.names.value(machine, ty, &mut values.iter().copied()));
+                let params = &self.names.code.functions[function].params;
+                let borrowed = args.iter().zip(params).filter(|(_, ty)| ty.borrowed != 0);
+                let left = borrowed.filter_map(|(arg, _)| Some(self.names.outline(machine, arg.object()?)));
+                let result = result.into_iter().chain(left).reduce(|all, more| format!("{all}, {more}"));
                 self.call_events += 1;
                 (call.result, call.returned) = (result, Some(self.call_events));
                 let result = call.result.as_ref().map_or(String::new(), |result| format!(" {result}"));
@@ -320,11 +329,12 @@ impl Observer for Narrator<'_> {
             }),
             Note::Called(..) | Note::Invoked | Note::Returned(..) => self.call(machine, here, note),
             Note::Waits(words) => self.tell(machine, here, Tone::Lost, |names| names.waiting(machine, words)),
+            Note::Skipped(rounds) => self.tell(machine, here, Tone::Lost, |_| {
+                format!("goes round its loop {} more", counted(rounds, "time"))
+            }),
+            Note::Leapt(millis) => self.add_to_preface(format!("{millis} ms pass")),
             Note::Preempted => {
-                let preempted = format!("{} is preempted", self.names.thread(machine, slot));
-                self.preface = Some(
-                    self.preface.take().map_or(preempted.clone(), |other| format!("{other}; {preempted}")),
-                );
+                self.add_to_preface(format!("{} is preempted", self.names.thread(machine, slot)))
             }
             Note::Violated(violation) => self.violated(machine, slot, pc, violation),
         }

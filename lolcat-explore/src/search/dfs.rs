@@ -6,6 +6,7 @@
 //!
 //! Cycles are found by Tarjan's algorithm. Every thread is tried at every state that leads to one.
 
+use super::hangs::Spinners;
 use super::schedule::{Schedule, Token};
 use super::summary::{Choices, Summary, Threads};
 use super::{Halt, Pass, cycles};
@@ -67,12 +68,16 @@ pub(super) struct Frame {
     /// The thread that it is a preemption not to choose.
     running: Option<Slot>,
     pub choices: Choices,
+    /// The threads that are not sure to run, and so are no way out of a cycle.
+    deferred: Threads,
     pub tried: Threads,
     /// The steps that other workers were given, and whether each is done.
     pub shared: Vec<(Slot, Arc<AtomicBool>)>,
     pub slot: Slot,
+    /// Where the thread stood before it.
+    pub site: u64,
     /// Several, where they leave no choice.
-    steps: u64,
+    pub steps: u64,
     pub footprint: Footprint,
     pub below: Below,
     index: usize,
@@ -107,6 +112,7 @@ pub(super) struct Dfs<'s, 'a> {
     /// No frame between the first and this one has a snapshot.
     oldest_snapshot: usize,
     named_objects: usize,
+    pub spinners: Spinners,
     /// How many times the work has been handed on to get here, and when to try that next.
     pub generation: u32,
     pub shares_at: usize,
@@ -127,6 +133,7 @@ impl<'s, 'a> Dfs<'s, 'a> {
             snapshot_words,
             oldest_snapshot,
             named_objects,
+            spinners: Spinners::default(),
             generation,
             shares_at,
         }
@@ -172,7 +179,11 @@ impl<'s, 'a> Dfs<'s, 'a> {
     }
 
     fn take_step(&mut self, machine: &mut Machine) -> Result<Position, Halt> {
-        let slot = self.top().slot;
+        let frame = self.top();
+        let slot = frame.slot;
+        if frame.steps == 0 {
+            frame.site = machine.site(slot);
+        }
         self.runner.step(machine, slot);
         let mut step = std::mem::take(&mut self.runner.footprint);
         if step.cuts_wait {
@@ -182,6 +193,7 @@ impl<'s, 'a> Dfs<'s, 'a> {
         if frame.steps > 0 {
             frame.footprint.accesses.iter().for_each(|&(word, touch)| step.touch(word, touch));
             step.is_in_call |= frame.footprint.is_in_call;
+            step.finishes_call |= frame.footprint.finishes_call;
         }
         (frame.footprint, frame.steps) = (step, frame.steps + 1);
         let position = frame.after(slot);
@@ -205,16 +217,28 @@ impl<'s, 'a> Dfs<'s, 'a> {
         let is_too_long = depth.max(position.contested_steps) >= MOST_FRAMES
             || self.open.len() >= MOST_OPEN_STATES
             || self.named_objects >= MOST_NAMED_OBJECTS;
-        if slots.is_empty() || is_too_long || machine.threads.len() > Threads::BITS as usize {
-            return self.finish(machine, slots.is_empty()).map(Some);
+        if slots.is_empty() {
+            return self.finish(machine, None).map(Some);
+        } else if machine.threads.len() > Threads::BITS as usize {
+            return self.finish(machine, Some(Bound::Threads)).map(Some);
+        } else if is_too_long {
+            return self.finish(machine, Some(Bound::Length)).map(Some);
         }
 
         let enabled = slots.iter().fold(0, |set, &slot| set | bit(slot));
         let running =
             Some(position.last).filter(|&last| position.budget.is_some() && machine.would_go_on(last));
         let allowed = running.filter(|_| position.budget == Some(0)).map_or(enabled, bit);
-        let first =
-            running.or(slots.iter().copied().find(|&slot| !machine.is_slow(slot))).unwrap_or(slots[0]);
+        // Reduction keeps a schedule that starves the deferred threads only if it starts with another.
+        let reluctance = |&slot: &Slot| (machine.is_deferred(slot), machine.is_slow(slot));
+        let first = running.or(slots.iter().copied().min_by_key(reluctance)).unwrap_or(slots[0]);
+        if machine.is_starved() {
+            self.pass.hang(FailureKind::EndlessWait, machine, || self.schedule_to(depth))?;
+        }
+        // If all are deferred, a weary thread may still make way for them.
+        let deferred =
+            slots.iter().filter(|&&slot| machine.is_deferred(slot)).fold(0, |set, &slot| set | bit(slot));
+        let deferred = if deferred == enabled { 0 } else { deferred };
         let is_short = allowed != enabled;
         if is_short && self.frames.last().is_none_or(|frame| frame.footprint.has_effect) {
             cycles::check_alone(self, machine, first)?;
@@ -241,6 +265,10 @@ impl<'s, 'a> Dfs<'s, 'a> {
             return Ok(None);
         }
 
+        if !is_short && self.is_spinning(machine, position.last) {
+            return self.finish(machine, Some(Bound::CountingWait)).map(Some);
+        }
+
         let is_reducing = position.budget.is_none() && self.runner.settings.reduces;
         let (summary, blocked) = self.blocked_accesses(machine);
         let keeps_copy = depth == 0 || has_choice && remembered.is_some();
@@ -256,9 +284,11 @@ impl<'s, 'a> Dfs<'s, 'a> {
             position,
             running,
             choices: Choices { enabled, blocked, planned: if is_reducing { bit(first) } else { allowed } },
+            deferred,
             tried: bit(first),
             shared: Vec::new(),
             slot: first,
+            site: 0,
             steps: 0,
             footprint: Footprint::default(),
             below: Below { summary, low: usize::MAX, can_leave: false, is_short },
@@ -271,18 +301,19 @@ impl<'s, 'a> Dfs<'s, 'a> {
         Ok(None)
     }
 
-    fn finish(&mut self, machine: &mut Machine, has_ended: bool) -> Result<Below, Halt> {
-        let is_wide = machine.threads.len() > Threads::BITS as usize;
-        if !has_ended {
-            self.pass.note(if is_wide { Bound::Threads } else { Bound::Length });
-            super::run_fairly(&mut self.runner, machine, u64::MAX);
+    /// Judges an execution that has ended, or that is to end on the fair schedule because of a bound.
+    fn finish(&mut self, machine: &mut Machine, bound: Option<Bound>) -> Result<Below, Halt> {
+        let so_far = || self.schedule_to(self.frames.len());
+        if let Some(bound) = bound {
+            self.pass.note(bound);
+            if !self.pass.finish_fairly(&mut self.pass.search.runner(), machine, so_far)? {
+                return Ok(Below::leaf(Summary::unknown()));
+            }
         }
-        let is_known = self.pass.judge(machine, || self.schedule_to(self.frames.len()))?;
-        Ok(Below::leaf(if is_known && has_ended && !is_wide {
-            self.blocked_accesses(machine).0
-        } else {
-            Summary::unknown()
-        }))
+        let is_known = self.pass.judge(machine, so_far)?
+            && bound.is_none()
+            && machine.threads.len() <= Threads::BITS as usize;
+        Ok(Below::leaf(if is_known { self.blocked_accesses(machine).0 } else { Summary::unknown() }))
     }
 
     /// What a blocked thread would do races with the step that blocked it.
@@ -355,10 +386,15 @@ impl<'s, 'a> Dfs<'s, 'a> {
     fn absorb(&mut self, mut below: Below) -> Result<(), Halt> {
         let is_reducing = self.runner.settings.reduces;
         let frame = self.top();
-        if below.low <= frame.index && frame.footprint.is_in_call {
+        if below.low <= frame.index && frame.footprint.is_in_call && !frame.footprint.finishes_call {
             let first = (frame.slot, frame.steps);
-            return Err(self.fail_in_cycle(FailureKind::NotLockFree, Some(first)));
+            match self.cycle(Some(first)) {
+                Ok(Some(cycle)) => return Err(self.fail_in_cycle(FailureKind::NotLockFree, &cycle)),
+                Ok(None) => {}
+                Err(bound) => self.pass.note(bound),
+            }
         }
+        let frame = self.top();
         if is_reducing && frame.position.budget.is_none() {
             below.summary.lift(
                 bit(frame.slot),
@@ -369,16 +405,20 @@ impl<'s, 'a> Dfs<'s, 'a> {
             frame.below.summary.merge(below.summary);
         }
         frame.below.low = frame.below.low.min(below.low);
-        frame.below.can_leave |= below.can_leave;
+        frame.below.can_leave |= below.can_leave && frame.deferred & bit(frame.slot) == 0;
         frame.below.is_short |= below.is_short;
         Ok(())
     }
 
-    /// The top frame's state lies on a cycle, which starts with these steps if they are given.
-    fn fail_in_cycle(&mut self, kind: FailureKind, first: Option<(Slot, u64)>) -> Halt {
-        let depth = self.frames.len() - 1;
-        let (start, mut schedule) = (self.restore(depth), self.schedule_to(depth));
-        let cycle = cycles::way_back(&mut self.runner, &start, first);
+    /// See [`cycles::way_back`].
+    fn cycle(&mut self, first: Option<(Slot, u64)>) -> Result<Option<Schedule>, Bound> {
+        let start = self.restore(self.frames.len() - 1);
+        cycles::way_back(&mut self.runner, &start, first)
+    }
+
+    /// The cycle starts from the top frame's state.
+    fn fail_in_cycle(&self, kind: FailureKind, cycle: &Schedule) -> Halt {
+        let mut schedule = self.schedule_to(self.frames.len() - 1);
         cycle.steps().for_each(|slot| schedule.push(slot, 1));
         self.pass.search.fail(kind, Token { schedule, cycle: Some(cycle.len()) })
     }
@@ -389,7 +429,8 @@ impl<'s, 'a> Dfs<'s, 'a> {
         let is_finished = below.low >= *index;
         if is_finished && !below.can_leave && !below.is_short {
             if !self.runner.settings.compares_outcomes {
-                return Err(self.fail_in_cycle(FailureKind::EndlessWait, None));
+                let cycle = self.cycle(None).ok().flatten().unwrap_or_default();
+                return Err(self.fail_in_cycle(FailureKind::EndlessWait, &cycle));
             }
             let machine = self.restore(self.frames.len() - 1);
             self.pass.search.note_outcome(&machine);
