@@ -183,14 +183,13 @@ fn a_short_thread_is_charged_for_what_it_used() {
 /// Each thread would hold 640 KB, and the heap has room for a dozen such.
 #[test]
 fn a_thread_that_blocks_in_any_way_keeps_no_memory() {
-    for wait in ["sync gate {}", "join fork pass(gate)", "sleep(100_000)", "pause()", "readLine()", "talk()"]
-    {
+    for way in ["sync gate {}", "join fork pass(gate)", "sleep(100_000)", "pause()", "readLine()", "talk()"] {
         let main = format!(
             "import std.io; extern def pause() : int; extern def _exit(status : int);
              struct Count {{ spec n : int }}
              def pass(gate : Lock) {{ sync gate {{}} }}
              def talk() {{ while true {{ println(\"some line\"); }} }}
-             def work(gate : Lock, arrived : Count) {{ turn(new Kept); fetchAdd(arrived.n, 1); {wait}; }}
+             def work(gate : Lock, arrived : Count) {{ turn(new Kept); fetchAdd(arrived.n, 1); {way}; }}
              def main() {{
                let (gate, arrived) = (new Lock, new Count);
                sync gate {{
@@ -208,7 +207,7 @@ fn a_thread_that_blocks_in_any_way_keeps_no_memory() {
             .unwrap();
         let _unused = (child.stdin.take(), child.stdout.take());
         let run = wait(child);
-        assert_eq!(run.status.code(), Some(5), "{wait}: {}", run.stderr);
+        assert_eq!(run.status.code(), Some(5), "{way}: {}", run.stderr);
     }
 }
 

@@ -104,6 +104,7 @@ static void *churn(void *unused) {
     guest_churn(6);
     lolcat_release(guest_chain(20000));
   }
+  return NULL;
 }
 
 /* The heap is small, so a child that cannot collect traps. The forks meet the collector in every phase. */
