@@ -102,7 +102,8 @@ fn a_fault_is_a_trap_although_the_parent_blocked_every_signal() {
 /// 8 KB on the stack for an unbuffered stream, and is given less and less.
 #[test]
 fn an_overflow_inside_malloc_is_reported() {
-    let text = "extern def squeeze();\ndef main() { fork nap(); print(\"before\");\nsqueeze(); }";
+    let text =
+        "extern def squeeze();\ndef main() { fork nap(); print(\"before\");\nsqueeze(); print(\"after\"); }";
     let squeeze = "#include <malloc.h>
         void squeeze(void) { volatile char frame[512]; frame[0] = 0; malloc_stats(); squeeze(); frame[1] = 0; }";
     let program = Program::new(text, "def nap() { sleep(100_000); }");

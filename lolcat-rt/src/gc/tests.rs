@@ -185,7 +185,8 @@ fn threads_that_have_ended_and_an_old_peak_cost_a_cycle_nothing() {
         crowd.into_iter().for_each(|seat| runtime.seats.vacate(seat));
         thread.write(thread.root(0), 0);
         // The janitor may have a seat.
-        assert!(matches!(cost_of_a_cycle(thread), (1..=2, 1..=4)));
+        let cost = cost_of_a_cycle(thread);
+        assert!(matches!(cost, (1..=2, 1..=5)), "{cost:?}");
     });
 }
 

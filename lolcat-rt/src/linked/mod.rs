@@ -13,6 +13,7 @@ use crate::image::Image;
 use crate::mutator::Mutator;
 use crate::output::ending;
 use crate::runtime::Runtime;
+use crate::threads::{SMALLEST_STACK_BYTES, Stack};
 use crate::trap::{self, Trap};
 use crate::{StartError, fork, host};
 use handles::{Handle, Handles};
@@ -78,11 +79,26 @@ impl Library {
         // Acquire: pairs with the Release in `start`, so that the library is found in its place.
         let started = LIBRARIES[home.library.load(Acquire)].get();
         // SAFETY: the caller's promise.
-        started
-            .unwrap_or_else(|| unsafe { Library::start(home, on_start) }.unwrap_or_else(|why| give_up(why)))
+        started.unwrap_or_else(|| unsafe { Library::start_elsewhere(home, on_start) })
     }
 
+    /// The caller's own stack may be too small to start on.
     #[cold]
+    unsafe fn start_elsewhere(home: &Home, on_start: fn()) -> &'static Library {
+        let stack =
+            Stack::new(SMALLEST_STACK_BYTES).unwrap_or_else(|error| give_up(Trap::CannotEnter(error)));
+        let mut library = None;
+        // SAFETY: the stack is new, and is left before it is freed. The caller vouches for the home.
+        unsafe {
+            switch::run_on(stack, || {
+                library = Some(Library::start(home, on_start).unwrap_or_else(|why| give_up(why)))
+            });
+            stack.free();
+        }
+        library.expect("it has started")
+    }
+
+    #[inline(never)]
     unsafe fn start(home: &Home, on_start: fn()) -> Result<&'static Library, StartError> {
         let mut runtimes = fork::runtimes();
         // Relaxed: it is written under the lock.

@@ -3,7 +3,7 @@
 mod stack;
 mod start;
 
-pub(crate) use stack::{MAIN_STACK_BYTES, STACK_BYTES, Stack};
+pub(crate) use stack::{MAIN_STACK_BYTES, SMALLEST_STACK_BYTES, STACK_BYTES, Stack};
 pub(crate) use start::{Role, forget_other_threads, start, start_servant};
 
 use crate::abi::TASK_HEADER_BYTES;
@@ -113,6 +113,8 @@ impl Mutator {
 
     /// Tells whoever joins this thread that its result is in its task, and lets the task go.
     fn finish(&mut self, task: &TaskHeader) {
+        // The joiner may start the next thread at once, which should find these blocks.
+        self.stop_allocating();
         // Release: pairs with `join`.
         if task.state.swap(FINISHED, Release) == AWAITED {
             futex::wake_all(&task.state);

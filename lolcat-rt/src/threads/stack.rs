@@ -10,7 +10,7 @@ use std::sync::atomic::Ordering::Relaxed;
 /// Stacks take memory only as far as they are used.
 pub(crate) const MAIN_STACK_BYTES: usize = 256 << 20;
 pub(crate) const STACK_BYTES: usize = 64 << 20;
-pub(super) const SMALLEST_STACK_BYTES: usize = 1 << 20;
+pub(crate) const SMALLEST_STACK_BYTES: usize = 1 << 20;
 
 /// More than a stub reaches below itself.
 const GUARD_BYTES: usize = 128 << 10;
