@@ -26,7 +26,7 @@
 //! longer first, it calls [`Service::Retract`] in place of the pop.
 //!
 //! **Locks.** An object that is locked starts with [`LOCK_BYTES`] that are zero at first: a state, and how
-//! often its holder has re-entered it. To hold it exclusively, exchange a state of zero for
+//! often its holder has re-entered it. In a lock that is also read, that word is the runtime's. To hold it exclusively, exchange a state of zero for
 //! [`Context::task`], or else call [`Service::Lock`]; to release it, exchange them back, or else call
 //! [`Service::Unlock`].
 //!

@@ -46,6 +46,8 @@ struct World {
     marks: [AtomicBool; 3],
     /// The pool: for each object, how many packets hold just it.
     grey: [AtomicUsize; 3],
+    /// A block that a thread took before the first cycle is still its own.
+    is_held: AtomicBool,
 }
 
 /// A part of the protocol to leave out.
@@ -54,6 +56,7 @@ enum Omit {
     Nothing,
     Barrier,
     Validation,
+    Lapse,
 }
 
 struct Thread<'a> {
@@ -63,6 +66,7 @@ struct Thread<'a> {
     roll_call: usize,
     /// A packet, with room for one object: shading another opens the next.
     packet: Option<usize>,
+    holds_block: bool,
     omit: Omit,
 }
 
@@ -89,8 +93,14 @@ impl<'a> Participant<'a> for Thread<'a> {
         self.view
     }
 
-    fn adopt(&mut self, round: Round, _: bool) {
-        self.view = round;
+    fn adopt(&mut self, round: Round, lapsed: bool) {
+        let before = std::mem::replace(&mut self.view, round);
+        if lapsed && self.omit != Omit::Lapse {
+            self.holds_block = false;
+        } else if self.holds_block && round.finished_cycle() != before.finished_cycle() {
+            self.holds_block = false;
+            assert!(self.world.is_held.swap(false, Relaxed), "a thread let go of a block that was swept");
+        }
     }
 
     fn is_marked(&self, object: usize) -> bool {
@@ -149,9 +159,13 @@ impl Thread<'_> {
 
     /// Takes the collection as far as the other thread lets it go, and tells whether that is its end.
     fn collect(&mut self) -> bool {
+        self.collect_until(1)
+    }
+
+    fn collect_until(&mut self, cycle: u32) -> bool {
         loop {
             self.poll();
-            if self.view.phase() == Phase::Idle && self.view.cycle() == 1 {
+            if self.view.phase() == Phase::Idle && self.view.cycle() == cycle {
                 return true;
             }
             if self.view.phase() == Phase::Mark {
@@ -188,8 +202,15 @@ fn check(omit: Omit, starts_in_heap: bool, program: fn(&mut Thread)) {
 }
 
 fn awake(world: &World, seat: usize, omit: Omit) -> Thread<'_> {
-    let mut thread =
-        Thread { world, seat: &world.seats[seat], view: Round::default(), roll_call: 0, packet: None, omit };
+    let mut thread = Thread {
+        world,
+        seat: &world.seats[seat],
+        view: Round::default(),
+        roll_call: 0,
+        packet: None,
+        holds_block: false,
+        omit,
+    };
     thread.unblock();
     thread
 }
@@ -250,4 +271,42 @@ fn without_the_barrier_an_object_is_lost() {
 #[should_panic(expected = "a dead stack slot was taken for a root")]
 fn without_validation_junk_is_shaded() {
     check(Omit::Validation, false, reuse_frame);
+}
+
+/// A thread wakes at any point of two cycles, the second of which sweeps the block that it held.
+fn check_lapse(omit: Omit) {
+    let mut model = loom::model::Builder::new();
+    model.preemption_bound = Some(2);
+    model.check(move || {
+        let world = Arc::new(World::default());
+        world.is_held.store(true, Relaxed);
+        let mut holder = awake(&world, 1, omit);
+        holder.holds_block = true;
+        holder.block();
+        let shared = world.clone();
+        let sweeper = loom::thread::spawn(move || {
+            if awake(&shared, 0, omit).collect_until(2) {
+                shared.is_held.store(false, Relaxed);
+            }
+        });
+        loom::thread::yield_now();
+        holder.unblock();
+        assert!(
+            !holder.holds_block || world.is_held.load(Relaxed),
+            "a thread allocates from a block that was swept"
+        );
+        holder.block();
+        sweeper.join().unwrap();
+    });
+}
+
+#[test]
+fn a_thread_that_wakes_knows_whether_its_block_may_have_been_swept() {
+    check_lapse(Omit::Nothing);
+}
+
+#[test]
+#[should_panic(expected = "a block that was swept")]
+fn without_lapsing_a_swept_block_is_used() {
+    check_lapse(Omit::Lapse);
 }

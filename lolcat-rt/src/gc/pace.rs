@@ -2,10 +2,11 @@
 
 use super::policy::{self, Census, Progress};
 use super::{Heap, Padded};
-use std::sync::atomic::AtomicUsize;
 use std::sync::atomic::Ordering::Relaxed;
+use std::sync::atomic::{AtomicU64, AtomicUsize};
+use std::time::Duration;
 
-/// All are in bytes.
+/// Sizes are in bytes, and times in microseconds.
 #[derive(Default)]
 pub(super) struct Pace {
     /// What threads have used since the program began.
@@ -23,6 +24,9 @@ pub(super) struct Pace {
     live: AtomicUsize,
     /// What it traced and scanned.
     work: AtomicUsize,
+    /// How long nobody has allocated in this cycle while a thread yielded, and how long lately.
+    delay: AtomicU64,
+    recent_delay: AtomicU64,
 }
 
 impl Pace {
@@ -32,6 +36,10 @@ impl Pace {
 
     pub fn note_scanned(&self, bytes: usize) {
         self.scanned.fetch_add(bytes, Relaxed);
+    }
+
+    pub fn note_delay(&self, time: Duration) {
+        self.delay.fetch_add(time.as_micros() as u64, Relaxed);
     }
 
     pub fn allocated(&self) -> usize {
@@ -84,7 +92,12 @@ impl Heap {
         let live = pace.traced.swap(0, Relaxed);
         let work = live + pace.scanned.swap(0, Relaxed);
         let explained = pace.live.swap(live, Relaxed) + pace.demand.load(Relaxed) + self.progress().allocated;
+        let delays =
+            [pace.recent_delay.load(Relaxed), pace.delay.swap(0, Relaxed)].map(Duration::from_micros);
+        let delay = policy::recent_delay(delays[0], delays[1]);
+        pace.recent_delay.store(delay.as_micros() as u64, Relaxed);
         let census = Census {
+            delay,
             live,
             work,
             earlier_work: pace.work.swap(work, Relaxed),

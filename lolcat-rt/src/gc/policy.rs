@@ -18,7 +18,10 @@ const BUDGET_PER_THREAD: usize = 128 << 10;
 const GENEROUS_BUDGET: usize = 6 << 20;
 
 /// Each cycle visits each thread, also one that is blocked. This much allocation pays for that.
-const BUDGET_PER_VISIT: usize = 8 << 10;
+const BUDGET_PER_VISIT: usize = 24 << 10;
+
+/// About what a thread could have allocated in the time that it gave to others.
+const BUDGET_PER_MICROSECOND: usize = 8 << 10;
 
 /// The cap on the heap of a process that may take this much memory. The rest is for marks and stacks.
 pub(crate) fn default_capacity(limit: usize) -> usize {
@@ -35,16 +38,29 @@ pub(super) struct Census {
     /// The room in claimed blocks that neither a survivor nor a new object explains.
     pub slack: usize,
     pub threads: usize,
+    /// See [`recent_delay`].
+    pub delay: Duration,
     /// Allocated since the program began.
     pub allocated: usize,
     pub capacity: usize,
     pub stress: bool,
 }
 
+/// A yield that comes back at once let nobody compute.
+pub(super) fn delay_of_yield(time: Duration) -> Duration {
+    time.saturating_sub(Duration::from_micros(500))
+}
+
+/// For how long a cycle has lately stopped all allocation, while threads that only compute had the processors.
+/// It fades slowly, since a budget that pays for it also hides it.
+pub(super) fn recent_delay(before: Duration, in_this_cycle: Duration) -> Duration {
+    in_this_cycle.max(before * 7 / 8)
+}
+
 /// How much may be allocated from the beginning of this cycle to that of the next. Every cost of a cycle
 /// adds to it, so that the cost of a byte depends on none of them.
 pub(super) fn budget(census: Census) -> usize {
-    let Census { live, work, earlier_work, slack, threads, allocated, capacity, stress } = census;
+    let Census { live, work, earlier_work, slack, threads, delay, allocated, capacity, stress } = census;
     let wanted = if stress {
         // Every allocation at first, and seldom enough later for a long program to finish.
         (allocated / 256).min(BLOCK_BYTES).max(work / 2)
@@ -52,9 +68,10 @@ pub(super) fn budget(census: Census) -> usize {
         // What a late round caught in passing, such as a stale stretch of a queue, is gone by the next.
         let lasting = work.min(earlier_work);
         let small = (BASE_BUDGET + threads * BUDGET_PER_THREAD + 32 * lasting).min(GENEROUS_BUDGET);
+        let for_delay = (delay.as_micros() as usize * BUDGET_PER_MICROSECOND).min(64 << 20);
         // Marking adds an eighth of what is live, which keeps the whole under twice that. Blocks that are
         // hardly used, for many layouts or by a few survivors of a peak, cost as much to sweep as full ones.
-        small.max(work / 4 * 3).max(threads * BUDGET_PER_VISIT) + slack / 2
+        small.max(work / 4 * 3).max(threads * BUDGET_PER_VISIT).max(for_delay) + slack / 2
     };
     // If marking cannot finish in half of the room, threads will wait anyway, so cycles may as well be few.
     let room = capacity.saturating_sub(live);
@@ -85,6 +102,9 @@ impl Progress {
         offers < blocks_behind.min(64) && lost < affordable
     }
 }
+
+/// How often a thread that has been asked to poll yields to one that gave up its CPU for the answer.
+pub(super) const MOST_FAVOURS: usize = 32;
 
 /// How far ahead of its runs a thread fetches memory, if it has to do that itself. A processor follows only so
 /// many streams, and cannot tell where the next hole between survivors is.

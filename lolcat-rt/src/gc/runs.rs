@@ -9,7 +9,7 @@ use super::protocol::Phase;
 use super::{Heap, colour, policy};
 use crate::abi::{GRANULE_SHIFT, Run};
 use crate::mutator::Mutator;
-use crate::os;
+use crate::os::{self, LINE_BYTES};
 use std::ops::Range;
 use std::sync::atomic::Ordering::Relaxed;
 
@@ -133,10 +133,8 @@ impl Mutator {
 impl Heap {
     /// Starts to fetch about this much memory, and its marks.
     fn fetch(&self, addresses: Range<usize>) {
-        const LINE_BYTES: usize = 64;
-        let lines = addresses.start.div_ceil(LINE_BYTES)..addresses.end.div_ceil(LINE_BYTES);
-        lines.take(16).for_each(|line| os::prefetch(line * LINE_BYTES));
         self.blocks.prefetch_mark(addresses.end + (LINE_BYTES << GRANULE_SHIFT));
+        os::prefetch_lines(addresses);
     }
 
     /// Sets the marks of the slots at these offsets, in a block that the caller holds.

@@ -50,8 +50,12 @@ impl Mutator {
             if !self.heap().progress().should_yield(self.view.phase(), offers, lost) {
                 return;
             }
-            let (cycle, start) = (self.view.cycle(), Instant::now());
+            let pace = &self.heap().pace;
+            let (cycle, start, allocated) = (self.view.cycle(), Instant::now(), pace.allocated());
             self.pause(Duration::ZERO);
+            if pace.allocated() == allocated {
+                pace.note_delay(policy::delay_of_yield(start.elapsed()));
+            }
             self.allocator.lost = (cycle, lost + start.elapsed());
             if self.slice(quota, false) != Outcome::HeldUp {
                 return;
@@ -72,9 +76,11 @@ impl Mutator {
     /// the favour, and is blocked meanwhile so that the other can finish the cycle without it.
     pub fn answer_request(&mut self) {
         self.poll();
+        let pausing = &self.heap().pausing;
         // Relaxed: it is a hint.
-        if self.heap().pausing.load(Relaxed) > 0 {
-            self.blocking(std::thread::yield_now);
+        let mut favours = (0..policy::MOST_FAVOURS).take_while(|_| pausing.load(Relaxed) > 0).peekable();
+        if favours.peek().is_some() {
+            self.blocking(|| favours.for_each(|_| std::thread::yield_now()));
         }
     }
 

@@ -10,7 +10,7 @@ use super::protocol::{Participant, Phase};
 use super::{Heap, colour, verify};
 use crate::abi::MARK_BIT;
 use crate::mutator::Mutator;
-use crate::os;
+use crate::os::{self, LINE_BYTES};
 use std::sync::atomic::Ordering::Relaxed;
 
 /// A long array is traced this much at a time, so that slices stay short and packets few.
@@ -90,6 +90,20 @@ impl Heap {
     }
 }
 
+/// A list offers no batch. But it tends to run through memory in one direction, by uneven steps that the
+/// processor does not follow, so what lies further along that way is fetched.
+#[inline(always)]
+fn fetch_along(from: usize, to: usize) {
+    const AHEAD_BYTES: usize = 4096;
+    if (LINE_BYTES..=16 * LINE_BYTES).contains(&from.abs_diff(to)) {
+        os::prefetch_lines(if from < to {
+            from + AHEAD_BYTES..to + AHEAD_BYTES
+        } else {
+            to - AHEAD_BYTES..from - AHEAD_BYTES
+        });
+    }
+}
+
 struct Tracer<'a> {
     heap: &'a Heap,
     packet: &'a mut Packet,
@@ -104,6 +118,7 @@ impl<'a> Tracer<'a> {
     fn run(&mut self, quota: usize) {
         let (heap, colour) = (self.heap, self.colour);
         let mut last: Option<(usize, &Class)> = None;
+        let mut previous = 0;
         let (mut batch, mut found) = ([Grey::default(); BATCH], [0; MOST_FOUND]);
         while self.work < quota
             && let Some(grey) = self.packet.pop()
@@ -121,6 +136,7 @@ impl<'a> Tracer<'a> {
                     continue;
                 }
             };
+            fetch_along(std::mem::replace(&mut previous, grey.object), grey.object);
             self.scan(grey, class, |this, reference| heap.shade(this.packet, reference, colour));
         }
     }

@@ -8,6 +8,7 @@ pub(crate) mod memory;
 pub(crate) mod places;
 
 use std::ffi::CStr;
+use std::ops::Range;
 use std::path::Path;
 use std::sync::atomic::{AtomicUsize, Ordering};
 use std::time::Duration;
@@ -52,6 +53,16 @@ impl fmt::Display for ErrorText<'_> {
         let text = CStr::from_bytes_until_nul(&text).ok().and_then(|text| text.to_str().ok());
         write!(f, "{} (os error {code})", text.unwrap_or_default())
     }
+}
+
+/// The usual size of a line of the cache.
+pub(crate) const LINE_BYTES: usize = 64;
+
+/// As [`prefetch`], for the first few lines that start in the range.
+#[inline]
+pub(crate) fn prefetch_lines(addresses: Range<usize>) {
+    let lines = addresses.start.div_ceil(LINE_BYTES)..addresses.end.div_ceil(LINE_BYTES);
+    lines.take(16).for_each(|line| prefetch(line * LINE_BYTES));
 }
 
 pub(crate) fn monotonic_time() -> Duration {

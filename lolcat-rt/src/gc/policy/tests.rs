@@ -32,6 +32,9 @@ fn every_cost_of_a_cycle_is_paid_for_by_allocation() {
         assert!(budget(Census { threads: count, ..steady(0) }) >= count * BUDGET_PER_VISIT);
         assert!(budget(Census { slack: count * BLOCK_BYTES, ..steady(0) }) >= count * BLOCK_BYTES / 2);
     }
+    let delayed = |delay| budget(Census { delay, ..steady(0) }) / MB;
+    assert_eq!([millis(0), millis(3), millis(3000)].map(delayed), [0, 23, 64]);
+    assert_eq!([0, 20].map(|now| recent_delay(millis(8), millis(now))), [millis(7), millis(20)]);
 }
 
 #[test]
