@@ -25,7 +25,7 @@ fn a_library_leaves_its_host_as_it_is() {
         finish(&mut host(scene)).with_status(0);
     }
     finish(host("forks").env("LOLCAT_MAX_HEAP", "8M")).with_status(0);
-    assert_eq!(finish(&mut host("locked_stdout")).with_status(0).stdout, "1\n2\n");
+    assert_eq!(finish(&mut host("locked_stdout")).with_status(0).stdout, "0\n1\n2\n");
     assert_eq!(finish(&mut host("trap_beside_locked_stdout")).with_status(101).stdout, "unflushed\n");
     let crashed = finish(&mut host("one_shot_handler"));
     assert_eq!((crashed.status.signal(), crashed.stdout.as_str()), (Some(SIGSEGV), "under its own mask\n"));

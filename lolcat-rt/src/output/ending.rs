@@ -3,14 +3,13 @@
 //! The thread may have been stopped inside `malloc`, and the others may hold any lock for good. So nothing here
 //! allocates or waits in a lock, and the exit handlers, which would pull the process apart, are skipped.
 
-use super::descriptor::{is_full, to_stderr};
+use super::descriptor::{to_stderr, when_free};
 use super::streams::Stream;
 use super::{BUFFER, CannotWrite, is_closed};
 use crate::runtime::Runtime;
 use crate::trap::TRAP_STATUS;
 use crate::{host, os};
 use std::fmt::Display;
-use std::os::fd::RawFd;
 use std::sync::atomic::AtomicUsize;
 use std::sync::atomic::Ordering::Relaxed;
 use std::time::Duration;
@@ -43,11 +42,17 @@ pub(crate) fn end_process(runtime: Option<&Runtime>, status: i32, last_words: im
     }
     let mut last_words = Some(last_words);
     let mut speak = || last_words.take().into_iter().for_each(to_stderr);
-    let buffer = when_free(libc::STDOUT_FILENO, || BUFFER.try_lock().ok(), &mut speak);
+    // A slow reader is waited for, so that it loses nothing, but does not keep the last words back for long.
+    let mut on_pause = |pauses| {
+        if pauses == PATIENCE {
+            speak()
+        }
+    };
+    let buffer = when_free(libc::STDOUT_FILENO, PATIENCE, || BUFFER.try_lock().ok(), &mut on_pause);
     let mut written = buffer.map_or(Ok(()), |buffer| mem::ManuallyDrop::new(buffer).flush());
     // SAFETY: the process is ending.
     for stream in unsafe { Stream::unflushed() } {
-        mem::forget(when_free(stream.descriptor(), || stream.try_lock(), &mut speak));
+        mem::forget(when_free(stream.descriptor(), PATIENCE, || stream.try_lock(), &mut on_pause));
         // SAFETY: this thread has the lock, or one has it that has not needed it for a second.
         let flushed = unsafe { stream.flush_unlocked() };
         if stream == Stream::stdout() && !host::is_present() {
@@ -61,23 +66,4 @@ pub(crate) fn end_process(runtime: Option<&Runtime>, status: i32, last_words: im
     runtime.inspect(|runtime| runtime.report_on_heap());
     // SAFETY: all is flushed.
     unsafe { libc::_exit(status) }
-}
-
-/// Takes the lock of a buffer, unless its holder keeps it for no reason. A slow reader is waited for, so that
-/// it loses nothing, but does not keep the last words back for long.
-fn when_free<L>(file: RawFd, try_lock: impl Fn() -> Option<L>, speak: &mut impl FnMut()) -> Option<L> {
-    let (mut pauses, mut refusals) = (0, 0);
-    while refusals < PATIENCE {
-        let locked = try_lock();
-        if locked.is_some() {
-            return locked;
-        }
-        refusals = if is_full(file) { 0 } else { refusals + 1 };
-        pauses += 1;
-        if pauses == PATIENCE {
-            speak();
-        }
-        thread::sleep(Duration::from_millis(1));
-    }
-    None
 }

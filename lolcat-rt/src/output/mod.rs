@@ -1,7 +1,7 @@
 //! Standard output.
 //!
 //! In a program that has C code, text goes through C's `stdout`, so that what the two print stays in order.
-//! Then that stream's lock is the only one, which is what lets a host hold it round a call that prints.
+//! A host's thread then takes only that stream's lock, and so may hold it round a call that prints.
 
 mod descriptor;
 pub(crate) mod ending;
@@ -12,13 +12,13 @@ pub(crate) use descriptor::to_stderr;
 use crate::fork::Renewable;
 use crate::runtime::Runtime;
 use crate::trap::TRAP_STATUS;
-use crate::{host, lock, os};
+use crate::{host, lock, os, threads};
 use std::io::{self, IsTerminal};
 use std::sync::Mutex;
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 use std::sync::atomic::{AtomicBool, AtomicU32, AtomicU64};
 use std::time::Duration;
-use streams::Stream;
+use streams::{Locked, Stream};
 
 /// The longest that text waits in a buffer.
 const LATENCY: Duration = Duration::from_millis(40);
@@ -35,6 +35,8 @@ static IS_TENDED: AtomicBool = AtomicBool::new(false);
 
 /// Something was printed since the tender last flushed. Relaxed: the lock of the buffer orders it.
 static IS_UNFLUSHED: AtomicBool = AtomicBool::new(false);
+/// The last of our threads to want C's `stdout` did not get it. Relaxed: likewise.
+static IS_KEPT_BY_HOST: AtomicBool = AtomicBool::new(false);
 /// Counts the reasons for the tender to look again.
 static NEWS: AtomicU32 = AtomicU32::new(0);
 
@@ -82,13 +84,7 @@ fn is_shared_with_c() -> bool {
 pub(crate) fn print(runtime: &Runtime, text: &[u8]) {
     ending::stop_if_begun();
     let may_wait = IS_TENDED.load(Relaxed);
-    let written = if is_shared_with_c() {
-        let stdout = Stream::stdout().lock();
-        stdout.write(text).and_then(|()| if may_wait { Ok(()) } else { stdout.flush() })
-    } else {
-        let mut buffer = lock(&BUFFER);
-        buffer.add(text).and_then(|()| if may_wait { Ok(()) } else { buffer.flush() })
-    };
+    let written = write(text, may_wait);
     check(runtime, written);
     if has_printed_in_vain() {
         ending::end_process(Some(runtime), 0, "");
@@ -99,7 +95,25 @@ pub(crate) fn print(runtime: &Runtime, text: &[u8]) {
 }
 
 pub(crate) fn flush(runtime: &Runtime) {
-    check(runtime, if is_shared_with_c() { Stream::stdout().lock().flush() } else { lock(&BUFFER).flush() });
+    check(runtime, write(&[], false));
+}
+
+fn write(text: &[u8], may_wait: bool) -> io::Result<()> {
+    let through =
+        |stdout: Locked| stdout.write(text).and_then(|()| if may_wait { Ok(()) } else { stdout.flush() });
+    if !is_shared_with_c() {
+        let mut buffer = lock(&BUFFER);
+        return buffer.add(text).and_then(|()| if may_wait { Ok(()) } else { buffer.flush() });
+    }
+    if !(host::is_present() && threads::is_ours()) {
+        return through(Stream::stdout().lock());
+    }
+    // Whoever holds the stream may be waiting for this thread, in an export. Then the text goes round it.
+    let _turn = lock(&BUFFER);
+    let patience = if IS_KEPT_BY_HOST.load(Relaxed) { 0 } else { 250 };
+    let stdout = descriptor::when_free(libc::STDOUT_FILENO, patience, || Stream::stdout().try_lock(), |_| {});
+    IS_KEPT_BY_HOST.store(stdout.is_none(), Relaxed);
+    stdout.map_or_else(|| descriptor::to_stdout(text), through)
 }
 
 /// As [`flush`], before a wait. If another thread is printing, and perhaps stuck in that, it is left to the tender.

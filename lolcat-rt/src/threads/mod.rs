@@ -4,7 +4,7 @@ mod stack;
 mod start;
 
 pub(crate) use stack::{MAIN_STACK_BYTES, SMALLEST_STACK_BYTES, STACK_BYTES, Stack};
-pub(crate) use start::{Role, forget_other_threads, start, start_servant};
+pub(crate) use start::{Role, forget_other_threads, is_ours, start, start_servant};
 
 use crate::abi::TASK_HEADER_BYTES;
 use crate::gc::protocol::{Participant, Phase};

@@ -4,6 +4,7 @@ use super::stack::{SMALLEST_STACK_BYTES, Stack};
 use crate::fork::Renewable;
 use crate::os::{cpus, memory};
 use crate::{host, lock, signals};
+use std::cell::Cell;
 use std::ffi::c_void;
 use std::mem::MaybeUninit;
 use std::sync::Mutex;
@@ -14,6 +15,15 @@ const SPARE_STACKS: usize = 8;
 
 /// Threads that have done their work. Each is on its stack until it can be joined.
 static ENDING: Renewable<Mutex<Vec<(libc::pthread_t, Stack)>>> = Renewable::new(Mutex::new(Vec::new()));
+
+thread_local! {
+    static IS_OURS: Cell<bool> = const { Cell::new(false) };
+}
+
+/// Whether the runtime started the calling thread.
+pub(crate) fn is_ours() -> bool {
+    IS_OURS.get()
+}
 
 #[derive(Clone, Copy, PartialEq)]
 pub(crate) enum Role {
@@ -38,6 +48,7 @@ pub(crate) fn start<F: FnOnce(Stack) + Send + 'static>(role: Role, wanted: usize
         if role != Role::Forked || host::is_present() {
             cpus::unpin();
         }
+        IS_OURS.set(true);
         work(stack);
         leave(stack);
         ptr::null_mut()

@@ -85,6 +85,7 @@ static void locked_stdout(void) {
   flockfile(stdout);
   pthread_t other = start(say_two);
   usleep(100000);
+  guest_say_elsewhere(1);
   guest_say(1);
   funlockfile(stdout);
   pthread_join(other, NULL);
