@@ -4,6 +4,7 @@ use super::blocks::{BLOCK_BYTES, State, Use};
 use super::policy::Famine;
 use super::protocol::Phase;
 use super::runs::Rest;
+use super::slots::{Slots, Window};
 use super::{Heap, colour, verify};
 use crate::abi::{BYTE_ELEMENTS, ELEMENTS_OFFSET};
 use crate::mutator::Mutator;
@@ -14,6 +15,8 @@ use std::time::Duration;
 pub(crate) struct Allocator {
     /// The classes whose runs say that they are listed. It has room for all, and so never calls `malloc`.
     pub(super) held_classes: Vec<u32>,
+    /// One for each class.
+    pub(super) windows: Vec<Window>,
     /// Used since the last slice of collector work.
     pub(super) unpaid_bytes: usize,
     /// A cycle, and how long this thread has yielded during it.
@@ -24,13 +27,29 @@ pub(crate) struct Allocator {
 impl Allocator {
     pub fn new(heap: &Heap) -> Allocator {
         let (unpaid_bytes, lost, famine) = Default::default();
-        Allocator { held_classes: Vec::with_capacity(heap.classes.count()), unpaid_bytes, lost, famine }
+        let classes = heap.classes.count();
+        Allocator {
+            held_classes: Vec::with_capacity(classes),
+            windows: vec![Window::default(); classes],
+            unpaid_bytes,
+            lost,
+            famine,
+        }
     }
 }
 
 impl Mutator {
     /// Gives this thread a run of the class that is not empty, when the last is used up. This is a safepoint.
-    pub fn refill(&mut self, class_number: u32) {
+    pub fn refill(&mut self, class: u32) {
+        self.charge(class);
+        let pays_first = self.heap().stress || self.allocator.unpaid_bytes >= BLOCK_BYTES;
+        if pays_first || !self.next_run(class) {
+            self.refill_slowly(class, pays_first);
+        }
+    }
+
+    #[inline(never)]
+    fn refill_slowly(&mut self, class_number: u32, pays_first: bool) {
         let heap = self.heap();
         let class = heap.classes.get(class_number);
         if class.is_large() {
@@ -40,8 +59,6 @@ impl Mutator {
             (run.cursor, run.limit) = (object, object + bytes);
             return;
         }
-        self.end_run(class_number, false);
-        let pays_first = heap.stress || self.allocator.unpaid_bytes >= BLOCK_BYTES;
         if pays_first {
             self.pay_for_runs();
         }
@@ -135,7 +152,8 @@ impl Mutator {
         self.blocking(|| heap.blocks.space.zero(index, bytes));
         self.call_janitor();
         if self.view.phase() == Phase::Mark {
-            heap.paint(index, 0..1, heap.classes.get(class), colour(self.view.cycle()));
+            Slots { blocks: &heap.blocks, index, class: heap.classes.get(class) }
+                .paint(0..1, colour(self.view.cycle()));
         }
         heap.blocks.get(index).set(State { usage: Use::Retired, class, stamp: self.view.finished_cycle() });
         heap.blocks.address(index)

@@ -53,6 +53,8 @@ pub(super) struct Class {
     /// Of the object, or of each element.
     pub layout: Layout,
     pub is_array: bool,
+    /// See [`Class::slots_in`].
+    reciprocal: u32,
     /// The bytes of a block that slots fill.
     pub usable_bytes: usize,
     /// The slot's size if it is small and holds no reference, and otherwise zero.
@@ -70,8 +72,14 @@ impl Class {
             leaf_bytes: if layout.references.is_empty() && slot_bytes <= 1024 { slot_bytes } else { 0 },
             layout: layout.clone(),
             is_array,
+            reciprocal: (1usize << 32).div_ceil(slot_bytes) as u32,
             available: AtomicU64::new(0),
         }
+    }
+
+    /// How many slots fit in so many bytes of a block. For these sizes, multiplying is exact and beats dividing.
+    pub fn slots_in(&self, bytes: usize) -> usize {
+        (bytes * self.reciprocal as usize) >> 32
     }
 
     pub fn is_large(&self) -> bool {
@@ -173,5 +181,34 @@ impl Classes {
         let search = || ARRAY_SLOTS.partition_point(|&slot| slot < bytes.min(LARGE));
         let slot = SMALL_SLOTS.get(bytes.div_ceil(8)).map_or_else(search, |&slot| slot.into());
         Some(((smallest + slot) as u32, bytes))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn slots_are_counted_exactly() {
+        for slot_bytes in (16..=BLOCK_BYTES / 2).step_by(8) {
+            let class = Class::new(slot_bytes, &Layout::default(), false);
+            let edges = (slot_bytes..=BLOCK_BYTES).step_by(slot_bytes).flat_map(|bytes| [bytes - 1, bytes]);
+            assert!(
+                edges.into_iter().all(|bytes| class.slots_in(bytes) == bytes / slot_bytes),
+                "{slot_bytes}"
+            );
+        }
+    }
+
+    #[test]
+    fn an_array_gets_the_smallest_slot_that_holds_it() {
+        let classes = Classes::new(&Tables {
+            elements: vec![Layout { bytes: 1, references: vec![] }],
+            ..Tables::default()
+        });
+        for length in 0..2000 {
+            let slot = classes.get(classes.of_array(0, length).unwrap().0).slot_bytes;
+            assert_eq!(Some(slot), ARRAY_SLOTS.into_iter().find(|&slot| slot >= length + 8));
+        }
     }
 }

@@ -17,6 +17,7 @@ pub(crate) mod protocol;
 mod room;
 mod runs;
 mod slice;
+mod slots;
 mod space;
 mod stats;
 mod sweep;

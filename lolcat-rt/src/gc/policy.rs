@@ -106,17 +106,23 @@ impl Progress {
 /// How often a thread that has been asked to poll yields to one that gave up its CPU for the answer.
 pub(super) const MOST_FAVOURS: usize = 32;
 
-/// How far ahead of its runs a thread fetches memory, if it has to do that itself. A processor follows only so
-/// many streams, and cannot tell where the next hole between survivors is.
-pub(super) fn fetching_distance(budget: usize, held_blocks: usize) -> Option<usize> {
-    (budget > GENEROUS_BUDGET && held_blocks > 8).then_some(512)
+/// Whether a thread fetches the memory of each run ahead of time. A processor follows only so many streams, and
+/// cannot tell where the next hole between survivors is.
+pub(super) fn should_fetch(budget: usize, held_blocks: usize) -> bool {
+    budget > GENEROUS_BUDGET && held_blocks > 8
 }
+
+/// So much of a run is fetched.
+pub(super) const FETCHED_BYTES: usize = 320;
 
 /// The longest run that a thread is given. A black one costs a mark for each slot, used or not. Under stress
 /// it is short, so that a program runs between all the steps of a cycle.
 pub(super) fn longest_run(phase: Phase, budget: usize, held_blocks: usize, stress: bool) -> usize {
-    let longest = if phase == Phase::Mark { BLOCK_BYTES / 8 } else { BLOCK_BYTES };
-    let longest = fetching_distance(budget, held_blocks).unwrap_or(longest);
+    let longest = match phase {
+        _ if should_fetch(budget, held_blocks) => FETCHED_BYTES,
+        Phase::Mark => BLOCK_BYTES / 8,
+        _ => BLOCK_BYTES,
+    };
     if stress { (budget / 8).clamp(1, longest) } else { longest }
 }
 

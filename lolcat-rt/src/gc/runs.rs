@@ -3,15 +3,12 @@
 //! A thread is charged for the slots that it used, once a run is over. It visits only the classes that it
 //! holds a block of, so a layout that it does not use costs it nothing.
 
-use super::blocks::{BLOCK_BYTES, State, Use};
-use super::classes::Class;
+use super::blocks::{State, Use};
 use super::protocol::Phase;
-use super::{Heap, colour, policy};
-use crate::abi::{GRANULE_SHIFT, Run};
+use super::slots::{Slots, Window};
+use super::{colour, policy};
+use crate::abi::Run;
 use crate::mutator::Mutator;
-use crate::os::{self, LINE_BYTES};
-use std::ops::Range;
-use std::sync::atomic::Ordering::Relaxed;
 
 /// What becomes of the rest of a block that a thread lets go of.
 #[derive(Clone, Copy, PartialEq)]
@@ -42,42 +39,47 @@ impl Mutator {
         if !std::mem::replace(self.run(class), run).is_listed {
             self.allocator.held_classes.push(class);
         }
-        let (heap, held) = (self.heap(), self.allocator.held_classes.len());
-        policy::fetching_distance(heap.pace.budget(), held)
-            .inspect(|distance| heap.fetch(start..start + distance));
+        self.allocator.windows[class as usize] = Window::default();
     }
 
     /// Moves on to the next free slots of the block in hand, if there are any. The last run has ended.
+    #[inline(always)]
     pub(super) fn next_run(&mut self, class_number: u32) -> bool {
         let (heap, view, held) = (self.heap(), self.view, self.allocator.held_classes.len());
-        let (class, run) = (heap.classes.get(class_number), self.run(class_number));
-        let Some(index) = run.held_block() else { return false };
+        let Run { limit, .. } = *self.run(class_number);
+        let Some(index) = self.run(class_number).held_block() else { return false };
         let (block, budget) = (heap.blocks.address(index), heap.pace.budget());
+        let slots = Slots { blocks: &heap.blocks, index, class: heap.classes.get(class_number) };
         let longest = policy::longest_run(view.phase(), budget, held, heap.stress);
-        let Some(free) = heap.free_slots(index, run.limit - block, longest, class) else { return false };
-        if let Some(distance) = policy::fetching_distance(budget, held) {
-            heap.fetch((run.limit + distance).max(block + free.start)..block + free.end + distance);
+        let window = &mut self.allocator.windows[class_number as usize];
+        let Some(free) = slots.take_run(window, limit - block, longest) else { return false };
+        if policy::should_fetch(budget, held) {
+            slots.fetch_run(window, free.end);
         }
+        let run = self.run(class_number);
         (run.cursor, run.limit, run.charged) = (block + free.start, block + free.end, free.start as u16);
         if view.phase() == Phase::Mark {
-            heap.paint(index, free, class, colour(view.cycle()));
+            slots.paint(free, colour(view.cycle()));
         }
         true
     }
 
     /// Ends a run where its cursor is, and charges for what was used. It `is_black` if it was begun while marking.
-    pub(super) fn end_run(&mut self, class: u32, is_black: bool) {
+    fn end_run(&mut self, class: u32, is_black: bool) {
         let (heap, run) = (self.heap(), self.run(class));
         let Some(index) = run.held_block() else { return };
         let block = heap.blocks.address(index);
-        if is_black && run.cursor < run.limit {
-            heap.paint(index, run.cursor - block..run.limit - block, heap.classes.get(class), 0);
+        let unused = run.cursor - block..std::mem::replace(&mut run.limit, run.cursor) - block;
+        if is_black {
+            Slots { blocks: &heap.blocks, index, class: heap.classes.get(class) }.paint(unused, 0);
         }
-        run.limit = run.cursor;
+        self.allocator.windows[class as usize] = Window::default();
         self.charge(class);
     }
 
-    fn charge(&mut self, class: u32) {
+    /// Charges for the slots that have been used since it last did.
+    #[inline(always)]
+    pub(super) fn charge(&mut self, class: u32) {
         let (heap, run) = (self.heap(), self.run(class));
         let Some(index) = run.held_block() else { return };
         let reached = (run.cursor - heap.blocks.address(index)) as u16;
@@ -127,68 +129,5 @@ impl Mutator {
     pub fn stop_allocating(&mut self) {
         self.let_go_of_all(self.view.phase() == Phase::Mark, Rest::HandedBack);
         self.heap().note_allocated(std::mem::take(&mut self.allocator.unpaid_bytes));
-    }
-}
-
-impl Heap {
-    /// Starts to fetch about this much memory, and its marks.
-    fn fetch(&self, addresses: Range<usize>) {
-        self.blocks.prefetch_mark(addresses.end + (LINE_BYTES << GRANULE_SHIFT));
-        os::prefetch_lines(addresses);
-    }
-
-    /// Sets the marks of the slots at these offsets, in a block that the caller holds.
-    pub(super) fn paint(&self, index: usize, offsets: Range<usize>, class: &Class, colour: u8) {
-        let marks = self.blocks.marks_of(index);
-        for offset in offsets.step_by(class.slot_bytes) {
-            // Relaxed: the barrier's fence publishes it with the object, and this thread's next answer to
-            // the sweep. If marking ends before that answer, letting go of the block does.
-            marks[offset >> GRANULE_SHIFT].store(colour, Relaxed);
-        }
-    }
-
-    /// The offsets of the first free slots at or after `from`, and about `longest` bytes of them at most, in a
-    /// block that the caller holds.
-    #[inline]
-    fn free_slots(
-        &self,
-        index: usize,
-        mut from: usize,
-        longest: usize,
-        class: &Class,
-    ) -> Option<Range<usize>> {
-        /// So many slots are looked at together, since a branch on each would be a guess.
-        const SLOTS: usize = 12;
-        let (marks, step) = (self.blocks.marks_of(index), class.slot_bytes);
-        while from < class.usable_bytes {
-            // Relaxed: taking the block acquired its marks, and others only ever change one colour to another.
-            let is_free =
-                |slot: usize| marks[((from + slot * step) % BLOCK_BYTES) >> GRANULE_SHIFT].load(Relaxed) == 0;
-            let free = (0..SLOTS).fold(0u32, |free, slot| free | u32::from(is_free(slot)) << slot);
-            if free == 0 {
-                from += SLOTS * step;
-                continue;
-            }
-            let first = free.trailing_zeros() as usize;
-            let last = first + (free >> first).trailing_ones() as usize;
-            let (start, mut end) = (from + first * step, from + last * step);
-            if last == SLOTS || end > start + longest {
-                end = self.next_marked(index, start..BLOCK_BYTES.min(start + longest)).next_multiple_of(step);
-            }
-            return (start < class.usable_bytes).then_some(start..end.min(class.usable_bytes));
-        }
-        None
-    }
-
-    /// The offset of the first granule in the range that has a mark, or else its end.
-    fn next_marked(&self, index: usize, offsets: Range<usize>) -> usize {
-        let (words, granule) = (self.blocks.mark_words(index), offsets.start >> GRANULE_SHIFT);
-        let mut wanted = u64::MAX << (granule % 8 * 8);
-        let marked = (granule / 8..offsets.end.div_ceil(8 << GRANULE_SHIFT)).find_map(|at| {
-            // Relaxed: as in `free_slots`.
-            let colours = words[at].load(Relaxed) & std::mem::replace(&mut wanted, u64::MAX);
-            (colours != 0).then(|| at * 8 + colours.trailing_zeros() as usize / 8)
-        });
-        marked.map_or(offsets.end, |granule| offsets.end.min(granule << GRANULE_SHIFT))
     }
 }
