@@ -3,7 +3,7 @@
 /// The default is what a token with no flags stands for.
 #[derive(Clone, Copy, Default)]
 pub(crate) struct Setup {
-    /// How deep inside the named functions the recorded calls lie.
+    /// Which [`Layer`](crate::code::Layer) of the named functions is recorded.
     pub layer: usize,
     /// How many milliseconds the clock leaps by, or zero.
     pub leap: u64,

@@ -83,7 +83,7 @@ impl fmt::Display for Bound {
 }
 
 /// Something that the program could do or meet, and that no execution of the search does.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
 #[non_exhaustive]
 pub enum Omission {
     /// The program compares readings of the clock, which was made to leap only a few times.
@@ -94,6 +94,10 @@ pub enum Omission {
     LateFields,
     /// What a recorded call leaves in a field that says how long to pause is not compared.
     Pauses,
+    /// What a recorded call leaves in a `shared` argument is not compared while another branch has that too.
+    SharedArguments,
+    /// These named functions only help others, and were not found to be linearizable by themselves.
+    Helpers(BTreeSet<String>),
     /// Each branch of a `par` has its own copy of a variable. That matters only if ownership was not checked.
     VariablesOfBranches,
 }
@@ -105,6 +109,12 @@ impl fmt::Display for Omission {
             Omission::Cpus => write!(f, "only with `cpus()` as {CPUS}"),
             Omission::LateFields => write!(f, "without the owners of `var` fields after a struct's 56th"),
             Omission::Pauses => write!(f, "without comparing the fields that say how long to pause"),
+            Omission::SharedArguments => {
+                write!(f, "without comparing a `shared` argument that another branch has too")
+            }
+            Omission::Helpers(names) => {
+                write!(f, "with {} checked only as part of other calls", quoted_list(names))
+            }
             Omission::VariablesOfBranches => {
                 write!(f, "without races on the variables that `par` branches share")
             }
@@ -187,8 +197,7 @@ impl fmt::Display for Error {
     fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
         match self {
             Error::UnknownFunction { name, candidates } => {
-                let candidates: Vec<_> = candidates.iter().map(|name| format!("`{name}`")).collect();
-                write!(f, "the program calls no function `{name}`; it does call {}", candidates.join(", "))
+                write!(f, "the program calls no function `{name}`; it does call {}", quoted_list(candidates))
             }
             Error::Unsupported(why) | Error::BadToken(why) => f.write_str(why),
             Error::Unfinished(bound) => write!(f, "the run did not finish: it was {bound}"),
@@ -197,6 +206,10 @@ impl fmt::Display for Error {
 }
 
 impl std::error::Error for Error {}
+
+fn quoted_list<'a>(names: impl IntoIterator<Item = &'a String>) -> String {
+    names.into_iter().map(|name| format!("`{name}`")).collect::<Vec<_>>().join(", ")
+}
 
 pub(crate) fn counted(count: u64, noun: &str) -> String {
     format!("{count} {noun}{}", if count == 1 { "" } else { "s" })

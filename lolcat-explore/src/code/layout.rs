@@ -39,10 +39,19 @@ pub(crate) struct WordType {
     pub is_lent: bool,
     /// The fields that it may write, if it is a `borrow`.
     pub borrowed: Rights,
+    /// It is a `shared` value, which refers to the cell that holds the variable.
+    pub is_cell: bool,
     /// It lies in an enum, so no type takes it for pristine.
     pub is_payload: bool,
     /// In a layout: the word is part of a field whose type is linear.
     pub is_linear: bool,
+}
+
+impl WordType {
+    /// A callee can leave something in a parameter of this type.
+    pub fn is_output(&self) -> bool {
+        self.borrowed != 0 || self.is_cell
+    }
 }
 
 /// A struct, or one element of an array.
@@ -137,8 +146,8 @@ impl<'a> Layouts<'a> {
 
     pub fn words(&mut self, ty: &Type) -> Arc<[WordType]> {
         let one = |kind, rights| {
-            let (is_lent, borrowed, is_payload, is_linear) = Default::default();
-            Arc::from([WordType { kind, rights, is_lent, borrowed, is_payload, is_linear }])
+            let (is_lent, borrowed, is_cell, is_payload, is_linear) = Default::default();
+            Arc::from([WordType { kind, rights, is_lent, borrowed, is_cell, is_payload, is_linear }])
         };
         match ty {
             _ if self.overflowed => one(Kind::Int, 0),
@@ -154,9 +163,10 @@ impl<'a> Layouts<'a> {
             }
             Type::Ref(_, None) => one(Kind::Reference, 0),
             Type::Lent(loan, inner) => {
+                let is_cell = self.definitions.shared_value(ty).is_some();
                 let lend = |&word: &WordType| {
                     let borrowed = if *loan == Loan::Borrow { word.rights } else { 0 };
-                    WordType { rights: 0, is_lent: true, borrowed, ..word }
+                    WordType { rights: 0, is_lent: true, borrowed, is_cell: word.is_cell || is_cell, ..word }
                 };
                 self.words(inner).iter().map(lend).collect()
             }

@@ -1,5 +1,6 @@
 //! The compact form of a program that the interpreter runs.
 
+mod call_graph;
 mod layers;
 mod layout;
 mod liveness;
@@ -9,7 +10,7 @@ mod pauses;
 mod slice;
 mod watched;
 
-pub(crate) use layers::layers;
+pub(crate) use layers::{Layer, layers};
 pub(crate) use layout::{Field, Kind, Layout, LayoutId, WordType};
 pub(crate) use op::{Address, Call, Contention, Mode, Op, Pc, Piece, Reg, Regs, Taking, Target};
 
@@ -131,7 +132,7 @@ impl<'p> Code<'p> {
         layer: usize,
     ) -> Result<Code<'p>, Error> {
         let recorded = layers(program, entry, &options.linearizable)?.into_iter().nth(layer);
-        let recorded = recorded
+        let Layer { recorded, .. } = recorded
             .ok_or_else(|| Error::BadToken("the token names calls that this program does not make".into()))?;
         let progressing = watched::functions_named(program, &options.lock_free)?;
         let (mut layouts, mut literals) = (Layouts::new(&program.definitions), Literals::default());
@@ -159,7 +160,7 @@ impl<'p> Code<'p> {
             functions.push(function);
         }
         let borrows =
-            |function: &Function| function.is_recorded && function.params.iter().any(|ty| ty.borrowed != 0);
+            |function: &Function| function.is_recorded && function.params.iter().any(WordType::is_output);
         if functions.values().any(borrows) {
             for (referent, field) in pauses::fields(program) {
                 let layout = layouts.of(&referent);
@@ -224,7 +225,11 @@ impl<'p> Code<'p> {
         let asks_cpus = self.ops.iter().any(|op| matches!(op, Op::Intrinsic { which: Intrinsic::Cpus, .. }));
         let fields = || self.layouts.values().flat_map(|layout| &layout.fields);
         let has_late_field = fields().any(|field| field.modifier == Modifier::Var && field.right == 0);
+        let shares =
+            |function: &Function| function.is_recorded && function.params.iter().any(|ty| ty.is_cell);
+        let has_branches = self.functions.values().any(|function| function.is_branch);
         let omissions = [
+            (Omission::SharedArguments, has_branches && self.functions.values().any(shares)),
             (Omission::Cpus, asks_cpus),
             (Omission::LateFields, has_late_field && options.invariants),
             (Omission::Pauses, fields().any(|field| field.is_pause)),

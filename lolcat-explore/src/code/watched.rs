@@ -43,7 +43,7 @@ fn as_inherited(name: &str) -> Option<String> {
     Some(format!("{}.{method}", arguments.split(['<', '>', ',']).next()?))
 }
 
-fn without_arguments(name: &str) -> String {
+pub(super) fn without_arguments(name: &str) -> String {
     let mut depth = 0;
     let is_outside = |&character: &char| {
         depth += i32::from(character == '<') - i32::from(character == '>');

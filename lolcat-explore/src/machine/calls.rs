@@ -57,6 +57,8 @@ struct Recorded {
     depth: u32,
     args: Arc<[Value]>,
     values: Handed,
+    /// What its `shared` arguments held when it was invoked.
+    held: Vec<Option<u128>>,
     is_invoked: bool,
     has_effect: bool,
 }
@@ -104,7 +106,10 @@ impl Calls {
         }
         if with_past {
             digest.add_pair(self.name.wrapping_add(self.finished), self.forks);
-            self.recorded.iter().for_each(|call| call.values.add_to(digest));
+            if let Some(call) = &self.recorded {
+                call.values.add_to(digest);
+                call.held.iter().for_each(|held| digest.add_wide(held.unwrap_or(0)));
+            }
         }
     }
 }
@@ -153,19 +158,19 @@ impl Turn<'_, '_> {
             let call = self.calls().current();
             let values = self.given(call, id.index() as u64, &args, &function.params);
             self.note(Note::Called(id, &args));
-            let recorded =
-                Recorded { function: id, depth, args, values, is_invoked: false, has_effect: false };
+            let (held, is_invoked, has_effect) = Default::default();
+            let recorded = Recorded { function: id, depth, args, values, held, is_invoked, has_effect };
             self.calls().recorded = Some(Box::new(recorded));
         }
     }
 
     /// The thread is doing something observable.
     pub fn invoke(&mut self) {
-        let calls = self.calls();
-        let Some(recorded) = calls.recorded.as_mut().filter(|call| !call.is_invoked) else { return };
+        let Some(mut recorded) = self.calls().recorded.take_if(|call| !call.is_invoked) else { return };
         recorded.is_invoked = true;
-        let values = recorded.values.clone();
-        let call = calls.current();
+        recorded.held = self.held_in_cells(&recorded.args, &self.code.functions[recorded.function].params);
+        let (call, values) = (self.calls().current(), recorded.values.clone());
+        self.calls().recorded = Some(recorded);
         self.machine.history.push(CallEvent { call, values, is_return: false });
         self.touch(Word::HISTORY, Touch::Read);
         self.note(Note::Invoked);
@@ -196,6 +201,8 @@ impl Turn<'_, '_> {
             let function = &self.code.functions[recorded.function];
             let values =
                 self.given_back(call, (&result, &function.result), (&recorded.args, &function.params));
+            let values =
+                values.with_changes(&recorded.held, &self.held_in_cells(&recorded.args, &function.params));
             self.machine.history.push(CallEvent { call, values, is_return: true });
             self.touch(Word::HISTORY, Touch::Add);
             // A thread that polls by a recorded call must be seen to poll again after this one.

@@ -8,7 +8,7 @@
 
 use super::heap::digest_of;
 use super::interpret::Turn;
-use super::{Heap, Standing};
+use super::{Heap, Slot, Standing};
 use crate::code::{Field, Kind, WordType};
 use crate::value::{Digest, FIELDS, ObjectId, Rights, Value};
 use lolcat_ir::Modifier;
@@ -30,6 +30,8 @@ pub(crate) struct Handed {
     /// All that must be equal.
     values: u128,
     objects: Arc<[Mention]>,
+    /// What each `shared` argument held before the call and after it, if no other branch could lock it.
+    changes: Vec<Option<[u128; 2]>>,
 }
 
 #[derive(Clone, Copy)]
@@ -46,6 +48,16 @@ impl Handed {
             digest.add(object.name);
             digest.add_wide(object.contents.unwrap_or(0));
         }
+        self.changes
+            .iter()
+            .flat_map(|change| change.unwrap_or_default())
+            .for_each(|held| digest.add_wide(held));
+    }
+
+    /// Adds what [`Turn::held_in_cells`] gave at the call's two ends.
+    pub(super) fn with_changes(self, before: &[Option<u128>], after: &[Option<u128>]) -> Handed {
+        let changes = before.iter().zip(after).map(|(&before, &after)| Some([before?, after?])).collect();
+        Handed { changes, ..self }
     }
 }
 
@@ -59,7 +71,11 @@ pub(crate) struct Pairing {
 impl Pairing {
     /// Tells whether the two agree, and pairs the objects that are met for the first time.
     pub fn unify(&mut self, ours: &Handed, theirs: &Handed) -> bool {
+        // What earlier calls have left in a `shared` value is hidden state, like that of the structure itself.
+        let mut changes =
+            ours.changes.iter().zip(&theirs.changes).filter_map(|(ours, theirs)| ours.zip(*theirs));
         ours.values == theirs.values
+            && changes.all(|(ours, theirs)| ours[0] != theirs[0] || ours[1] == theirs[1])
             && ours.objects.iter().zip(theirs.objects.iter()).all(|(ours, theirs)| {
                 ours.contents.zip(theirs.contents).is_none_or(|(ours, theirs)| ours == theirs)
                     && self.pair(ours.name, theirs.name)
@@ -107,6 +123,24 @@ impl Walk {
         }
     }
 
+    /// Goes through the fields that no other thread can change.
+    fn descend_into_owned(&mut self, turn: &Turn) {
+        self.descend(turn, |_, rights, field| match field.modifier {
+            _ if field.is_pause => None,
+            Modifier::Val => Some(false),
+            // A field too far down to have a bit of its own goes with the others.
+            Modifier::Var if rights != 0 && field.right & !rights == 0 => Some(true),
+            _ => None,
+        });
+    }
+
+    /// Of the objects, only those that are named by their allocation count by which they are.
+    fn finish_without_pairing(mut self, heap: &Heap) -> u128 {
+        let names = self.order.iter().map(|&(id, _)| heap.object(id).name);
+        names.filter(|name| name & BY_ALLOCATION != 0).for_each(|name| self.digest.add(name));
+        self.digest.finish()
+    }
+
     /// Goes through each field that `follows` accepts, with or without the rights of its type.
     fn descend(&mut self, turn: &Turn, follows: impl Fn(ObjectId, Rights, &Field) -> Option<bool>) {
         let (heap, mut visited) = (&turn.machine.heap, 0);
@@ -146,13 +180,7 @@ impl Turn<'_, '_> {
         result.iter().zip(result_types).for_each(|(&value, ty)| walk.add(self, value, ty.kind, ty.rights));
         let borrowed = args.iter().zip(params).filter(|(_, ty)| ty.borrowed != 0);
         borrowed.for_each(|(&value, ty)| walk.add(self, value, ty.kind, ty.borrowed));
-        walk.descend(self, |_, rights, field| match field.modifier {
-            _ if field.is_pause => None,
-            Modifier::Val => Some(false),
-            // A field too far down to have a bit of its own goes with the others.
-            Modifier::Var if rights != 0 && field.right & !rights == 0 => Some(true),
-            _ => None,
-        });
+        walk.descend_into_owned(self);
 
         let has_more: FxHashSet<_> =
             walk.order.iter().map(|&(id, _)| id).filter(|&id| self.has_more(call, id)).collect();
@@ -188,9 +216,30 @@ impl Turn<'_, '_> {
         walk.descend(self, |other, _, field| {
             (field.modifier == Modifier::Val || !shared.contains(&other) && !field.is_pause).then_some(false)
         });
-        let names = walk.order.iter().map(|&(other, _)| self.machine.heap.object(other).name);
-        names.filter(|name| name & BY_ALLOCATION != 0).for_each(|name| walk.digest.add(name));
-        walk.digest.finish()
+        walk.finish_without_pairing(&self.machine.heap)
+    }
+
+    /// What each `shared` argument holds, unless another branch may lock it.
+    pub fn held_in_cells(&self, args: &[Value], params: &[WordType]) -> Vec<Option<u128>> {
+        let machine = &*self.machine;
+        let is_rival = |&slot: &Slot| {
+            slot != self.slot
+                && !(machine.is_joining(slot) && machine.lineage(self.slot).any(|up| up == slot))
+        };
+        // A cell is scoped, so no field refers to it.
+        let has = |slot: Slot, cell| machine.threads[slot].roots().any(|value| value.object() == Some(cell));
+        let held = |cell: ObjectId| {
+            let (mut walk, layout) = (Walk::new(), &self.code.layouts[machine.heap.object(cell).layout]);
+            for (&value, ty) in machine.heap.words(cell).iter().zip(&layout.words) {
+                walk.add(self, value, ty.kind, ty.rights);
+            }
+            walk.descend_into_owned(self);
+            walk.finish_without_pairing(&machine.heap)
+        };
+        let is_alone_with =
+            |&cell: &ObjectId| !machine.unfinished().filter(is_rival).any(|slot| has(slot, cell));
+        let cells = args.iter().zip(params).filter(|(_, ty)| ty.is_cell);
+        cells.map(|(value, _)| value.object().filter(is_alone_with).map(held)).collect()
     }
 
     fn name_all(
@@ -207,7 +256,8 @@ impl Turn<'_, '_> {
             }
             Mention { name: *name, contents: contents(self, id) }
         };
-        Handed { values: walk.digest.finish(), objects: walk.order.iter().zip(0..).map(mention).collect() }
+        let objects = walk.order.iter().zip(0..).map(mention).collect();
+        Handed { values: walk.digest.finish(), objects, changes: Vec::new() }
     }
 }
 

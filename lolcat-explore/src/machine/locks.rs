@@ -37,7 +37,7 @@ impl Machine {
     }
 
     /// A thread, and those that wait for it at a `par`.
-    fn lineage(&self, slot: Slot) -> impl Iterator<Item = Slot> {
+    pub(super) fn lineage(&self, slot: Slot) -> impl Iterator<Item = Slot> {
         std::iter::successors(Some(slot), |&slot| self.threads[slot].parent)
     }
 

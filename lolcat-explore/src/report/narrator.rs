@@ -197,8 +197,12 @@ impl<'a> Narrator<'a> {
                 let result =
                     (!ty.is_void()).then(|| self.names.value(machine, ty, &mut values.iter().copied()));
                 let params = &self.names.code.functions[function].params;
-                let borrowed = args.iter().zip(params).filter(|(_, ty)| ty.borrowed != 0);
-                let left = borrowed.filter_map(|(arg, _)| Some(self.names.outline(machine, arg.object()?)));
+                let outputs = args.iter().zip(params).filter(|(_, ty)| ty.is_output());
+                let left = outputs.filter_map(|(arg, ty)| {
+                    let object = arg.object()?;
+                    let held = machine.heap.words(object).first().filter(|_| ty.is_cell);
+                    Some(self.names.outline(machine, held.and_then(|held| held.object()).unwrap_or(object)))
+                });
                 let result = result.into_iter().chain(left).reduce(|all, more| format!("{all}, {more}"));
                 self.call_events += 1;
                 (call.result, call.returned) = (result, Some(self.call_events));

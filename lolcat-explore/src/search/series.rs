@@ -4,7 +4,7 @@
 use super::Search;
 use crate::code::{Code, Pc, layers};
 use crate::setup::Setup;
-use crate::{Bound, Error, Omission, Options, Verdict};
+use crate::{Bound, Error, FailureKind, Omission, Options, Verdict};
 use lolcat_ir::{FuncId, Program};
 use std::collections::BTreeSet;
 use std::time::{Duration, Instant};
@@ -12,19 +12,45 @@ use std::time::{Duration, Instant};
 /// Of more different deadlines, the furthest are passed.
 const MOST_LEAP_LENGTHS: usize = 6;
 
+/// How long the helpers may take together, beyond the time that the operations took.
+const FOR_HELPERS: Duration = Duration::from_secs(5);
+
 pub(crate) fn explore(program: &Program, entry: FuncId, options: &Options) -> Result<Verdict, Error> {
-    let (began, count) = (Instant::now(), layers(program, entry, &options.linearizable)?.len());
-    let (bounds, omissions, outcomes) = Default::default();
-    let mut total = Verdict { executions: 0, failure: None, bounds, omissions, outcomes };
-    for layer in 0..count {
-        // A vast layer must leave the others some time.
-        let left =
-            options.time_limit.map(|limit| limit.saturating_sub(began.elapsed()) / (count - layer) as u32);
-        search_layer(&Code::compile(program, entry, options, layer)?, options, layer, left, &mut total)?;
+    let (began, layers) = (Instant::now(), layers(program, entry, &options.linearizable)?);
+    let left = || options.time_limit.map(|limit| limit.saturating_sub(began.elapsed()));
+    let search =
+        |layer, limit| search_layer(&Code::compile(program, entry, options, layer)?, options, layer, limit);
+    let (mut total, operations) =
+        (Verdict::empty(), layers.iter().filter(|layer| layer.helper.is_none()).count());
+    for layer in 0..operations {
+        // A vast layer must leave the others some time, but the first matters most.
+        let shares = if layer == 0 { operations.min(2) } else { operations - layer };
+        total.add(search(layer, left().map(|left| left / shares as u32))?);
         if total.failure.is_some() {
-            return Ok(Verdict { bounds: BTreeSet::new(), omissions: BTreeSet::new(), ..total });
+            return Ok(total);
         }
     }
+
+    let (until, mut unproven) = (Instant::now() + began.elapsed() + FOR_HELPERS, BTreeSet::new());
+    for (layer, name) in
+        layers.iter().enumerate().filter_map(|(at, layer)| Some((at, layer.helper.as_ref()?)))
+    {
+        let limit = left().map(|left| left.min(until.saturating_duration_since(Instant::now())));
+        let verdict = search(layer, limit.map(|limit| limit / (layers.len() - layer) as u32))?;
+        let is_unproven = match &verdict.failure {
+            Some(failure) => failure.kind() == FailureKind::NotLinearizable,
+            None => verdict.bounds.contains(&Bound::Time),
+        };
+        if is_unproven {
+            unproven.insert(name.clone());
+        } else {
+            total.add(verdict);
+        }
+        if total.failure.is_some() {
+            return Ok(total);
+        }
+    }
+    total.omissions.extend((!unproven.is_empty()).then_some(Omission::Helpers(unproven)));
     Ok(total)
 }
 
@@ -33,14 +59,11 @@ fn search_layer(
     options: &Options,
     layer: usize,
     limit: Option<Duration>,
-    total: &mut Verdict,
-) -> Result<(), Error> {
+) -> Result<Verdict, Error> {
     let (began, mut known) = (Instant::now(), BTreeSet::<Pc>::new());
     let (mut pending, mut tried) = (BTreeSet::from([0]), BTreeSet::new());
-    total.omissions.extend(code.omissions(options));
-    while let Some(leap) =
-        pending.pop_last().filter(|_| total.failure.is_none() && tried.len() <= MOST_LEAP_LENGTHS)
-    {
+    let mut total = Verdict { omissions: code.omissions(options).collect(), ..Verdict::empty() };
+    while let Some(leap) = pending.pop_last().filter(|_| tried.len() <= MOST_LEAP_LENGTHS) {
         let options = Options {
             time_limit: limit.map(|limit| limit.saturating_sub(began.elapsed()) / (1 + pending.len() as u32)),
             ..options.clone()
@@ -48,6 +71,9 @@ fn search_layer(
         let search = Search::new(code, &options, Setup { layer, leap, stops_short: true });
         let deadlines = search.deadlines.clone();
         total.add(search.conduct()?);
+        if total.failure.is_some() {
+            break;
+        }
         tried.insert(leap);
         // After a leap a known deadline is far behind, and that distance means nothing.
         for (_, leap) in deadlines.met().filter(|&(pc, _)| known.insert(pc)) {
@@ -55,10 +81,15 @@ fn search_layer(
             pending.extend(Some(leap).filter(|leap| !tried.contains(leap)));
         }
     }
-    Ok(())
+    Ok(total)
 }
 
 impl Verdict {
+    fn empty() -> Verdict {
+        let (bounds, omissions, outcomes) = Default::default();
+        Verdict { executions: 0, failure: None, bounds, omissions, outcomes }
+    }
+
     fn add(&mut self, other: Verdict) {
         // The whole is complete up to a number of preemptions only if each part is.
         let complete_to = |verdict: &Verdict| {
@@ -72,8 +103,12 @@ impl Verdict {
         self.executions += other.executions;
         self.failure = other.failure;
         self.outcomes.extend(other.outcomes);
+        self.omissions.extend(other.omissions);
         self.bounds.extend(other.bounds);
         self.bounds
             .retain(|bound| !matches!(*bound, Bound::Preemptions(most) if u64::from(most) + 1 != least));
+        if self.failure.is_some() {
+            (self.bounds, self.omissions) = Default::default();
+        }
     }
 }
