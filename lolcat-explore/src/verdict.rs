@@ -96,8 +96,11 @@ pub enum Omission {
     Pauses,
     /// What a recorded call leaves in a `shared` argument is not compared while another branch has that too.
     SharedArguments,
-    /// These named functions only help others, and were not found to be linearizable by themselves.
-    Helpers(BTreeSet<String>),
+    /// A thread that a recorded call gives back counts by which it is, and not by what it will return.
+    ThreadResults,
+    /// Where other named functions call these, they count only as part of those. By themselves they were not
+    /// found to be linearizable, which a correct caller may not need.
+    InnerCalls(BTreeSet<String>),
     /// Each branch of a `par` has its own copy of a variable. That matters only if ownership was not checked.
     VariablesOfBranches,
 }
@@ -112,8 +115,11 @@ impl fmt::Display for Omission {
             Omission::SharedArguments => {
                 write!(f, "without comparing a `shared` argument that another branch has too")
             }
-            Omission::Helpers(names) => {
-                write!(f, "with {} checked only as part of other calls", quoted_list(names))
+            Omission::ThreadResults => {
+                write!(f, "without comparing the result of a thread that a call gives back")
+            }
+            Omission::InnerCalls(names) => {
+                write!(f, "without the inner calls of {}", quoted_list(names))
             }
             Omission::VariablesOfBranches => {
                 write!(f, "without races on the variables that `par` branches share")

@@ -32,11 +32,18 @@ fn all_that_a_call_gives_back_is_compared() {
     has_its_verdicts(text);
     let shown = explore(&Project::of(text), "borrowed array", "--linearizable set,fill", 101);
     assert_has(shown, &["fill(Pair#1, array#1) → array#1 { [0] = 0, [1] = 1 }"]);
+    let shown = explore(&Project::of(text), "a shared argument", "--linearizable set,fillShared", 101);
+    assert_has(shown, &["→ View#1 { a = 0, b = 1,"]);
 }
 
 #[test]
 fn a_type_stands_for_its_methods_however_they_are_called() {
     has_its_verdicts(include_str!("verdicts/methods.lolcat"));
+}
+
+#[test]
+fn an_inner_call_is_checked_by_itself_or_named() {
+    has_its_verdicts(include_str!("verdicts/inner_calls.lolcat"));
 }
 
 #[test]

@@ -2,7 +2,8 @@
 //!
 //! A call inside a recorded one is part of that, and is judged by what the outer one gives back. So the first
 //! layer is every named function. Next come the inner calls whose result is dropped, or that another thread
-//! makes. Last, each function that is called inside another is recorded alone.
+//! makes. Last, each function that is called inside another is recorded alone. That is optional for a *helper*,
+//! such as one attempt of a retry loop, whose callers can be right although it is not linearizable.
 
 use super::call_graph::{CallGraph, Edge, Link};
 use super::{branches_of, watched};
@@ -16,19 +17,19 @@ type Functions = FxHashSet<FuncId>;
 
 pub(crate) struct Layer {
     pub(super) recorded: EntitySet<FuncId>,
-    /// The name of its one function, if that is a *helper*: a correct caller may not need it to be linearizable.
-    pub helper: Option<String>,
+    /// A correct program may fail in an optional layer. That only leaves out the inner calls of this name.
+    pub optional: Option<String>,
 }
 
 impl Layer {
-    fn of(functions: &[FuncId], helper: Option<String>) -> Layer {
+    fn of(functions: &[FuncId], optional: Option<String>) -> Layer {
         let mut recorded = EntitySet::new();
         recorded.extend(functions.iter().copied());
-        Layer { recorded, helper }
+        Layer { recorded, optional }
     }
 }
 
-/// There is always one. Those of helpers come last.
+/// There is always one. The optional ones come last.
 pub(crate) fn layers(program: &Program, entry: FuncId, names: &[String]) -> Result<Vec<Layer>, Error> {
     let all = watched::functions_named(program, names)?;
     if names.is_empty() {
@@ -36,41 +37,49 @@ pub(crate) fn layers(program: &Program, entry: FuncId, names: &[String]) -> Resu
     }
     let (graph, branches) = (CallGraph::new(program), branches_of(program));
     let named: Functions = all.iter().filter(|&id| !branches.contains(id)).collect();
-    let mut layers = vec![Layer { recorded: all, helper: None }];
+    let mut layers = vec![Layer { recorded: all, optional: None }];
     layers.extend(hidden_layers(&graph, entry, named.clone()));
-    for (name, (instances, is_helper)) in inner_functions(&graph, &named) {
-        let is_same =
-            |layer: &Layer| layer.recorded.iter().filter(|id| named.contains(id)).eq(instances.clone());
-        if !layers.iter().any(is_same) {
-            layers.push(Layer::of(&instances, is_helper.then_some(name)));
+    for layer in inner_layers(&graph, &named, &branches) {
+        let members = |layer: &Layer| Vec::from_iter(layer.recorded.iter().filter(|id| named.contains(id)));
+        if layers.iter().all(|known| members(known) != members(&layer)) {
+            layers.push(layer);
         }
     }
-    layers.sort_by_key(|layer| layer.helper.is_some());
+    layers.sort_by_key(|layer| layer.optional.is_some());
     Ok(layers)
 }
 
-/// The named functions that are called inside another, by name: the instances, and whether it is a helper.
-fn inner_functions(graph: &CallGraph, named: &Functions) -> BTreeMap<String, (Vec<FuncId>, bool)> {
+/// For each named function that is called inside another, a layer of it alone. Unless it is a helper, also one
+/// with the operations that do not call it, whose halves it might see.
+fn inner_layers(graph: &CallGraph, named: &Functions, branches: &EntitySet<FuncId>) -> Vec<Layer> {
     let name_of = |id: FuncId| watched::without_arguments(&graph.program.functions[id].name);
-    let mut inner = BTreeMap::<_, (Vec<_>, bool)>::new();
-    let (mut pending, mut met) = (Vec::from_iter(named.iter().map(|&id| (id, false))), FxHashSet::default());
-    while let Some((caller, only_helps)) = pending.pop() {
-        for Edge { callee, link, is_attempt } in graph.edges_from(caller) {
-            let only_helps = only_helps || is_attempt || graph.is_in_library(caller);
-            if named.contains(&callee) {
-                // One without a result may be the body of a thread, or the half of an operation that waits.
-                let is_helper = only_helps || !graph.has_result(callee) || link == Link::Starts;
-                inner.entry(name_of(callee)).or_default().1 |= is_helper;
-            }
-            if met.insert((callee, only_helps)) {
-                pending.push((callee, only_helps));
-            }
+    let edges = graph.edges_below(named.iter().copied());
+    let has_server = edges.iter().any(|&(Edge { callee, link, .. }, _)| {
+        link == Link::Starts && !graph.has_result(callee) && !branches.contains(callee)
+    });
+    let mut is_helper = BTreeMap::<String, bool>::new();
+    for &(Edge { callee, link, .. }, only_helps) in
+        edges.iter().filter(|(edge, _)| named.contains(&edge.callee))
+    {
+        // The body of a thread is no operation, and one that waits for such a thread cannot run alone.
+        let is_half =
+            link == Link::Starts || !graph.has_result(callee) || has_server && graph.decides(callee);
+        *is_helper.entry(name_of(callee)).or_default() |= only_helps || is_half;
+    }
+
+    let attempts: Functions =
+        edges.iter().filter(|(_, only_helps)| *only_helps).map(|(edge, _)| edge.callee).collect();
+    let mut layers = Vec::new();
+    for (name, is_helper) in is_helper {
+        let mut members: Vec<_> = named.iter().copied().filter(|&id| name_of(id) == name).collect();
+        layers.push(Layer::of(&members, is_helper.then(|| name.clone())));
+        if !is_helper {
+            let calls_it = |id| graph.edges_below([id]).iter().any(|(edge, _)| name_of(edge.callee) == name);
+            members.extend(named.difference(&attempts).filter(|&&id| !calls_it(id)));
+            layers.push(Layer::of(&members, Some(name)));
         }
     }
-    for id in graph.program.functions.keys().filter(|id| named.contains(id)) {
-        inner.entry(name_of(id)).and_modify(|(instances, _)| instances.push(id));
-    }
-    inner
+    layers
 }
 
 /// The layers of the calls that their callers do not answer for.

@@ -37,8 +37,8 @@ pub(crate) struct WordType {
     pub kind: Kind,
     pub rights: Rights,
     pub is_lent: bool,
-    /// The fields that it may write, if it is a `borrow`.
-    pub borrowed: Rights,
+    /// The fields that it owns for the time being, if it is a `borrow` of a reference.
+    pub borrowed: Option<Rights>,
     /// It is a `shared` value, which refers to the cell that holds the variable.
     pub is_cell: bool,
     /// It lies in an enum, so no type takes it for pristine.
@@ -50,7 +50,7 @@ pub(crate) struct WordType {
 impl WordType {
     /// A callee can leave something in a parameter of this type.
     pub fn is_output(&self) -> bool {
-        self.borrowed != 0 || self.is_cell
+        self.borrowed.is_some() || self.is_cell
     }
 }
 
@@ -165,7 +165,8 @@ impl<'a> Layouts<'a> {
             Type::Lent(loan, inner) => {
                 let is_cell = self.definitions.shared_value(ty).is_some();
                 let lend = |&word: &WordType| {
-                    let borrowed = if *loan == Loan::Borrow { word.rights } else { 0 };
+                    let borrowed =
+                        (*loan == Loan::Borrow && word.kind == Kind::Reference).then_some(word.rights);
                     WordType { rights: 0, is_lent: true, borrowed, is_cell: word.is_cell || is_cell, ..word }
                 };
                 self.words(inner).iter().map(lend).collect()
@@ -207,7 +208,7 @@ impl<'a> Layouts<'a> {
 }
 
 /// What a tuple or an enum is made of, in the order of its words. A tag is no [`Part`].
-fn parts(definitions: &Definitions, ty: &Type) -> Vec<(Option<Part>, Type)> {
+pub(super) fn parts(definitions: &Definitions, ty: &Type) -> Vec<(Option<Part>, Type)> {
     match ty.unlent() {
         Type::Tuple(components) => {
             (0..).map(|at| Some(Part::Component(at))).zip(components.iter().cloned()).collect()

@@ -5,6 +5,7 @@ mod layers;
 mod layout;
 mod liveness;
 mod lower;
+mod omissions;
 mod op;
 mod pauses;
 mod slice;
@@ -14,7 +15,7 @@ pub(crate) use layers::{Layer, layers};
 pub(crate) use layout::{Field, Kind, Layout, LayoutId, WordType};
 pub(crate) use op::{Address, Call, Contention, Mode, Op, Pc, Piece, Reg, Regs, Taking, Target};
 
-use crate::{Error, Omission, Options};
+use crate::{Error, Options};
 use cranelift_entity::{EntityRef, EntitySet, PrimaryMap};
 use layout::{Layouts, WIDEST_VALUE};
 use lolcat_ir::{Callee, FuncId, InstKind, Intrinsic, Modifier, Program, Referent, Rvalue, Span, Type};
@@ -218,23 +219,6 @@ impl<'p> Code<'p> {
                 self.live.push(live);
             }
         }
-    }
-
-    /// What no search of this code can cover.
-    pub fn omissions(&self, options: &Options) -> impl Iterator<Item = Omission> {
-        let asks_cpus = self.ops.iter().any(|op| matches!(op, Op::Intrinsic { which: Intrinsic::Cpus, .. }));
-        let fields = || self.layouts.values().flat_map(|layout| &layout.fields);
-        let has_late_field = fields().any(|field| field.modifier == Modifier::Var && field.right == 0);
-        let shares =
-            |function: &Function| function.is_recorded && function.params.iter().any(|ty| ty.is_cell);
-        let has_branches = self.functions.values().any(|function| function.is_branch);
-        let omissions = [
-            (Omission::SharedArguments, has_branches && self.functions.values().any(shares)),
-            (Omission::Cpus, asks_cpus),
-            (Omission::LateFields, has_late_field && options.invariants),
-            (Omission::Pauses, fields().any(|field| field.is_pause)),
-        ];
-        omissions.into_iter().filter_map(|(omission, applies)| applies.then_some(omission))
     }
 
     pub fn is_in_library(&self, pc: Pc) -> bool {

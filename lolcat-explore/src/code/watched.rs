@@ -1,13 +1,23 @@
 //! Finds the functions that a user names.
 
+use super::branches_of;
 use crate::Error;
 use cranelift_entity::EntitySet;
-use lolcat_ir::{FuncId, Function, Program};
+use lolcat_ir::{FuncId, Function, Program, Test};
 use std::collections::BTreeSet;
 
 /// Every instance of each function that has one of these names.
 pub(super) fn functions_named(program: &Program, names: &[String]) -> Result<EntitySet<FuncId>, Error> {
-    let with_code = || program.functions.iter().filter(|(_, function)| function.body.is_some());
+    // A test and its branches bear its title, which may be the name of what it tests.
+    let branches = branches_of(program);
+    let is_test = |id: FuncId, function: &Function| {
+        let is_part =
+            |test: &Test| branches.contains(id) && program.functions[test.function].name == function.name;
+        program.tests.iter().any(|test| test.function == id || is_part(test))
+    };
+    let with_code = || {
+        program.functions.iter().filter(|&(id, function)| function.body.is_some() && !is_test(id, function))
+    };
     let mut found = EntitySet::new();
     for name in names {
         let mut matches = with_code().filter(|(_, function)| answers_to(program, function, name)).peekable();

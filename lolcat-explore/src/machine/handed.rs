@@ -178,8 +178,8 @@ impl Turn<'_, '_> {
     ) -> Handed {
         let mut walk = Walk::new();
         result.iter().zip(result_types).for_each(|(&value, ty)| walk.add(self, value, ty.kind, ty.rights));
-        let borrowed = args.iter().zip(params).filter(|(_, ty)| ty.borrowed != 0);
-        borrowed.for_each(|(&value, ty)| walk.add(self, value, ty.kind, ty.borrowed));
+        let borrowed = args.iter().zip(params).filter_map(|(&value, ty)| Some((value, ty.borrowed?)));
+        borrowed.for_each(|(value, rights)| walk.add(self, value, Kind::Reference, rights));
         walk.descend_into_owned(self);
 
         let has_more: FxHashSet<_> =

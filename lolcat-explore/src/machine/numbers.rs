@@ -24,12 +24,23 @@ impl Turn<'_, '_> {
     /// A number on which the thread's course depends.
     pub fn deciding(&mut self, reg: Reg) -> i64 {
         let value = self.get(reg);
-        self.thread_depends_on(value);
+        self.depends_on_all(&[reg]);
         value.bits as i64
     }
 
     pub fn depends_on_all(&mut self, regs: &[Reg]) {
-        regs.iter().for_each(|&reg| self.thread_depends_on(self.get(reg)));
+        for &reg in regs {
+            self.mind_clock(self.get(reg));
+            self.thread_depends_on(self.get(reg));
+        }
+    }
+
+    /// A reading that steers a thread in any way but by a comparison has a deadline in unknown units.
+    #[inline]
+    fn mind_clock(&mut self, steering: Value) {
+        if steering.has(TIMED | SCALED) {
+            self.meet_deadline(None);
+        }
     }
 
     /// Nothing is proved of a loop whose course depends on a number that varies.
@@ -42,6 +53,7 @@ impl Turn<'_, '_> {
     /// How a test of this value comes out.
     #[inline]
     pub fn decide(&mut self, tested: Value, outcome: bool) -> bool {
+        self.mind_clock(tested);
         if !tested.has(VARIES) {
             return outcome;
         } else if let Varying::Guessed { bits, used: used @ ..u32::BITS } = &mut self.runner.varying {
@@ -56,9 +68,6 @@ impl Turn<'_, '_> {
     #[inline]
     pub fn index(&mut self, reg: Reg, length: u32) -> i64 {
         let value = self.get(reg);
-        if value.has(TIMED | SCALED) {
-            self.meet_deadline(None);
-        }
         if value.has(VARIES)
             && matches!(self.runner.varying, Varying::Guessed { .. })
             && length <= SHORT_ARRAY

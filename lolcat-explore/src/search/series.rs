@@ -12,28 +12,28 @@ use std::time::{Duration, Instant};
 /// Of more different deadlines, the furthest are passed.
 const MOST_LEAP_LENGTHS: usize = 6;
 
-/// How long the helpers may take together, beyond the time that the operations took.
-const FOR_HELPERS: Duration = Duration::from_secs(5);
+/// How long the optional layers may take together, beyond the time that the others took.
+const FOR_OPTIONAL_LAYERS: Duration = Duration::from_secs(5);
 
 pub(crate) fn explore(program: &Program, entry: FuncId, options: &Options) -> Result<Verdict, Error> {
     let (began, layers) = (Instant::now(), layers(program, entry, &options.linearizable)?);
     let left = || options.time_limit.map(|limit| limit.saturating_sub(began.elapsed()));
     let search =
         |layer, limit| search_layer(&Code::compile(program, entry, options, layer)?, options, layer, limit);
-    let (mut total, operations) =
-        (Verdict::empty(), layers.iter().filter(|layer| layer.helper.is_none()).count());
-    for layer in 0..operations {
+    let (mut total, required) =
+        (Verdict::empty(), layers.iter().filter(|layer| layer.optional.is_none()).count());
+    for layer in 0..required {
         // A vast layer must leave the others some time, but the first matters most.
-        let shares = if layer == 0 { operations.min(2) } else { operations - layer };
+        let shares = if layer == 0 { required.min(2) } else { required - layer };
         total.add(search(layer, left().map(|left| left / shares as u32))?);
         if total.failure.is_some() {
             return Ok(total);
         }
     }
 
-    let (until, mut unproven) = (Instant::now() + began.elapsed() + FOR_HELPERS, BTreeSet::new());
+    let (until, mut unproven) = (Instant::now() + began.elapsed() + FOR_OPTIONAL_LAYERS, BTreeSet::new());
     for (layer, name) in
-        layers.iter().enumerate().filter_map(|(at, layer)| Some((at, layer.helper.as_ref()?)))
+        layers.iter().enumerate().filter_map(|(at, layer)| Some((at, layer.optional.as_ref()?)))
     {
         let limit = left().map(|left| left.min(until.saturating_duration_since(Instant::now())));
         let verdict = search(layer, limit.map(|limit| limit / (layers.len() - layer) as u32))?;
@@ -50,7 +50,7 @@ pub(crate) fn explore(program: &Program, entry: FuncId, options: &Options) -> Re
             return Ok(total);
         }
     }
-    total.omissions.extend((!unproven.is_empty()).then_some(Omission::Helpers(unproven)));
+    total.omissions.extend((!unproven.is_empty()).then_some(Omission::InnerCalls(unproven)));
     Ok(total)
 }
 
