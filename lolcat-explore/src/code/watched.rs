@@ -11,8 +11,10 @@ pub(super) fn functions_named(program: &Program, names: &[String]) -> Result<Ent
     // A test and its branches bear its title, which may be the name of what it tests.
     let branches = branches_of(program);
     let is_test = |id: FuncId, function: &Function| {
-        let is_part =
-            |test: &Test| branches.contains(id) && program.functions[test.function].name == function.name;
+        let is_part = |test: &Test| {
+            branches.contains(id)
+                && function.name.starts_with(&format!("{}.branch", program.functions[test.function].name))
+        };
         program.tests.iter().any(|test| test.function == id || is_part(test))
     };
     let with_code = || {
