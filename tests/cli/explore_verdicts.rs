@@ -33,7 +33,7 @@ fn all_that_a_call_gives_back_is_compared() {
     let shown = explore(&Project::of(text), "borrowed array", "--linearizable set,fill", 101);
     assert_has(shown, &["fill(Pair#1, array#1) → array#1 { [0] = 0, [1] = 1 }"]);
     let shown = explore(&Project::of(text), "a shared argument", "--linearizable set,fillShared", 101);
-    assert_has(shown, &["→ View#1 { a = 0, b = 1,"]);
+    assert_has(shown, &["→ View#1 { .a = 0, .b = 1,"]);
 }
 
 #[test]
