@@ -1,19 +1,21 @@
 //! The compact form of a program that the interpreter runs.
 
+mod call_graph;
 mod layers;
 mod layout;
 mod liveness;
 mod lower;
+mod omissions;
 mod op;
 mod pauses;
 mod slice;
 mod watched;
 
-pub(crate) use layers::layers;
+pub(crate) use layers::{Layer, layers};
 pub(crate) use layout::{Field, Kind, Layout, LayoutId, WordType};
 pub(crate) use op::{Address, Call, Contention, Mode, Op, Pc, Piece, Reg, Regs, Taking, Target};
 
-use crate::{Error, Omission, Options};
+use crate::{Error, Options};
 use cranelift_entity::{EntityRef, EntitySet, PrimaryMap};
 use layout::{Layouts, WIDEST_VALUE};
 use lolcat_ir::{Callee, FuncId, InstKind, Intrinsic, Modifier, Program, Referent, Rvalue, Span, Type};
@@ -131,7 +133,7 @@ impl<'p> Code<'p> {
         layer: usize,
     ) -> Result<Code<'p>, Error> {
         let recorded = layers(program, entry, &options.linearizable)?.into_iter().nth(layer);
-        let recorded = recorded
+        let Layer { recorded, .. } = recorded
             .ok_or_else(|| Error::BadToken("the token names calls that this program does not make".into()))?;
         let progressing = watched::functions_named(program, &options.lock_free)?;
         let (mut layouts, mut literals) = (Layouts::new(&program.definitions), Literals::default());
@@ -159,7 +161,7 @@ impl<'p> Code<'p> {
             functions.push(function);
         }
         let borrows =
-            |function: &Function| function.is_recorded && function.params.iter().any(|ty| ty.borrowed != 0);
+            |function: &Function| function.is_recorded && function.params.iter().any(WordType::is_output);
         if functions.values().any(borrows) {
             for (referent, field) in pauses::fields(program) {
                 let layout = layouts.of(&referent);
@@ -217,19 +219,6 @@ impl<'p> Code<'p> {
                 self.live.push(live);
             }
         }
-    }
-
-    /// What no search of this code can cover.
-    pub fn omissions(&self, options: &Options) -> impl Iterator<Item = Omission> {
-        let asks_cpus = self.ops.iter().any(|op| matches!(op, Op::Intrinsic { which: Intrinsic::Cpus, .. }));
-        let fields = || self.layouts.values().flat_map(|layout| &layout.fields);
-        let has_late_field = fields().any(|field| field.modifier == Modifier::Var && field.right == 0);
-        let omissions = [
-            (Omission::Cpus, asks_cpus),
-            (Omission::LateFields, has_late_field && options.invariants),
-            (Omission::Pauses, fields().any(|field| field.is_pause)),
-        ];
-        omissions.into_iter().filter_map(|(omission, applies)| applies.then_some(omission))
     }
 
     pub fn is_in_library(&self, pc: Pc) -> bool {
