@@ -21,6 +21,8 @@ pub(crate) struct Mutator {
     pub roll_call: usize,
     pub packet: Option<Packet>,
     pub allocator: Allocator,
+    /// The seat's, which generated code uses too.
+    runs: *mut [Run],
     /// Where text is put together, out of the collector's reach.
     pub scratch: Vec<u8>,
     /// Why the last input or output failed.
@@ -41,6 +43,7 @@ impl Mutator {
             roll_call,
             packet,
             allocator: Allocator::new(&runtime.heap),
+            runs: std::ptr::slice_from_raw_parts_mut(seat.runs as *mut Run, runtime.heap.classes.count()),
             scratch,
             last_failure,
         }
@@ -73,13 +76,10 @@ impl Mutator {
         &self.runtime.heap
     }
 
-    pub fn runs(&mut self) -> &mut [Run] {
-        // SAFETY: the seat has a run for each class, and only its thread uses them.
-        unsafe { std::slice::from_raw_parts_mut(self.seat.runs as *mut Run, self.heap().classes.count()) }
-    }
-
+    #[inline]
     pub fn run(&mut self, class: u32) -> &mut Run {
-        &mut self.runs()[class as usize]
+        // SAFETY: the seat has a run for each class, and only its thread uses them.
+        unsafe { &mut (*self.runs)[class as usize] }
     }
 
     /// Calls a task function of generated code.

@@ -6,7 +6,7 @@ use super::protocol::Phase;
 use super::runs::Rest;
 use super::slots::{Slots, Window};
 use super::{Heap, colour, verify};
-use crate::abi::{BYTE_ELEMENTS, ELEMENTS_OFFSET};
+use crate::abi::BYTE_ELEMENTS;
 use crate::mutator::Mutator;
 use std::sync::atomic::Ordering::Relaxed;
 use std::time::Duration;
@@ -79,33 +79,17 @@ impl Mutator {
 
     /// A zeroed array of this element layout. This is a safepoint.
     pub fn allocate_array(&mut self, elements: u32, length: usize) -> usize {
-        // SAFETY: the elements are this thread's, and that long.
-        self.allocate_elements(elements, length, |start, bytes| unsafe { start.write_bytes(0, bytes) })
-    }
-
-    /// A string whose bytes are whatever was there. This is a safepoint.
-    #[inline]
-    pub fn allocate_string(&mut self, length: usize) -> usize {
-        self.allocate_elements(BYTE_ELEMENTS, length, |_, _| {})
-    }
-
-    /// An array whose elements are zero already, or else are passed to `clean` with their size.
-    #[inline]
-    fn allocate_elements(
-        &mut self,
-        elements: u32,
-        length: usize,
-        clean: impl FnOnce(*mut u8, usize),
-    ) -> usize {
         let heap = self.heap();
-        let Some((class, bytes)) = heap.classes.of_array(elements, length) else {
+        let Some((class_number, bytes)) = heap.classes.of_array(elements, length) else {
             self.exhausted(usize::MAX)
         };
-        let array = if heap.classes.get(class).is_large() {
-            self.allocate_large(class, bytes)
+        let class = heap.classes.get(class_number);
+        let array = if class.is_large() {
+            self.allocate_large(class_number, bytes)
         } else {
-            let array = self.allocate_slot(class);
-            clean((array + ELEMENTS_OFFSET as usize) as *mut u8, bytes - ELEMENTS_OFFSET as usize);
+            let array = self.allocate_slot(class_number, class.slot_bytes);
+            // SAFETY: the slot is this thread's, and at least that long.
+            unsafe { (array as *mut u8).write_bytes(0, bytes) };
             array
         };
         // SAFETY: nobody else knows of the array yet.
@@ -113,10 +97,21 @@ impl Mutator {
         array
     }
 
+    /// A string whose bytes may be whatever was there. This is a safepoint.
+    #[inline]
+    pub fn allocate_string(&mut self, length: usize) -> usize {
+        let Some((class, slot_bytes)) = self.heap().classes.of_short_string(length) else {
+            return self.allocate_array(BYTE_ELEMENTS, length);
+        };
+        let string = self.allocate_slot(class, slot_bytes);
+        // SAFETY: nobody else knows of the string yet.
+        unsafe { (string as *mut usize).write(length) };
+        string
+    }
+
     /// What generated code does inline.
     #[inline]
-    pub(super) fn allocate_slot(&mut self, class: u32) -> usize {
-        let slot_bytes = self.heap().classes.get(class).slot_bytes;
+    pub(super) fn allocate_slot(&mut self, class: u32, slot_bytes: usize) -> usize {
         if self.run(class).cursor >= self.run(class).limit {
             self.refill(class);
         }

@@ -1,9 +1,9 @@
 //! Classes of objects. A block holds one class, which tells the collector all that a header would.
 
 use super::blocks::{BLOCK_BYTES, Blocks, State, Use};
-use crate::abi::{ELEMENTS_OFFSET, MAX_LENGTH};
+use crate::abi::{BYTE_ELEMENTS, ELEMENTS_OFFSET, MAX_LENGTH};
 use crate::image::{Layout, Tables};
-use crate::os;
+use crate::os::{self, LINE_BYTES};
 use std::ops::Range;
 use std::sync::atomic::AtomicU64;
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
@@ -53,6 +53,8 @@ pub(super) struct Class {
     /// Of the object, or of each element.
     pub layout: Layout,
     pub is_array: bool,
+    /// The offsets of the first and the last word that tracing an object starts by reading.
+    pub outer_references: [u32; 2],
     /// See [`Class::slots_in`].
     reciprocal: u32,
     /// The bytes of a block that slots fill.
@@ -66,12 +68,18 @@ pub(super) struct Class {
 impl Class {
     fn new(slot_bytes: usize, layout: &Layout, is_array: bool) -> Class {
         let slot_bytes = if slot_bytes > BLOCK_BYTES / 2 { LARGE } else { slot_bytes };
+        let references = || layout.references.iter().copied();
+        let outer_references = match (references().min(), references().max()) {
+            (Some(first), Some(last)) if !is_array => [first, last],
+            _ => [0, slot_bytes.min(LINE_BYTES) as u32 - 1],
+        };
         Class {
             slot_bytes,
             usable_bytes: BLOCK_BYTES - BLOCK_BYTES % slot_bytes,
             leaf_bytes: if layout.references.is_empty() && slot_bytes <= 1024 { slot_bytes } else { 0 },
             layout: layout.clone(),
             is_array,
+            outer_references,
             reciprocal: (1usize << 32).div_ceil(slot_bytes) as u32,
             available: AtomicU64::new(0),
         }
@@ -169,6 +177,16 @@ impl Classes {
         &self.all[class as usize]
     }
 
+    /// The class of a string and its slot's size, if it is short.
+    #[inline]
+    pub(super) fn of_short_string(&self, length: usize) -> Option<(u32, usize)> {
+        let slot = usize::from(*SMALL_SLOTS.get(length.div_ceil(8) + 1)?);
+        Some((
+            (self.first_array + BYTE_ELEMENTS as usize * ARRAY_SLOTS.len() + slot) as u32,
+            ARRAY_SLOTS[slot],
+        ))
+    }
+
     /// The class and the size of an array, unless it is too long or the size overflows.
     #[inline]
     pub(super) fn of_array(&self, elements: u32, length: usize) -> Option<(u32, usize)> {
@@ -208,6 +226,11 @@ mod tests {
         });
         for length in 0..2000 {
             let slot = classes.get(classes.of_array(0, length).unwrap().0).slot_bytes;
+            assert!(
+                classes
+                    .of_short_string(length)
+                    .is_none_or(|(class, bytes)| bytes == slot && classes.get(class).slot_bytes == slot)
+            );
             assert_eq!(Some(slot), ARRAY_SLOTS.into_iter().find(|&slot| slot >= length + 8));
         }
     }

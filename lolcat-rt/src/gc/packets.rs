@@ -60,12 +60,6 @@ impl Packet {
         Some(self.contents.entries[self.contents.len])
     }
 
-    /// Moves the newest to the start of `batch`, and gives their number.
-    #[inline]
-    pub(super) fn pop_into(&mut self, batch: &mut [Grey]) -> usize {
-        batch.iter_mut().map_while(|slot| self.pop().map(|grey| *slot = grey)).count()
-    }
-
     /// Moves the newer half to an empty packet, which then has both work and room.
     pub(super) fn split_into(&mut self, empty: &mut Packet) {
         let newer = &self.contents.entries[self.contents.len / 2..self.contents.len];

@@ -8,7 +8,7 @@ use super::protocol::Phase;
 use std::time::Duration;
 
 /// Bytes to trace for each byte allocated while marking.
-pub(super) const TRACING_RATE: usize = 8;
+const TRACING_RATE: usize = 8;
 
 /// With little live, a collection costs microseconds, and a heap this small stays in the cache.
 const BASE_BUDGET: usize = 384 << 10;
@@ -90,6 +90,13 @@ pub(super) struct Progress {
 impl Progress {
     pub fn cycle_is_due(self) -> bool {
         self.allocated >= self.budget || self.grown >= 4 * self.budget.max(GENEROUS_BUDGET)
+    }
+
+    /// How much a thread traces in one slice, when it pays for `bytes` and the cycle has `traced` so much. One that
+    /// takes many blocks and uses little of each does not do all the marking while the others finish their work.
+    pub fn tracing_quota(self, bytes: usize, traced: usize) -> usize {
+        let owed = self.allocated.saturating_sub(traced / TRACING_RATE);
+        TRACING_RATE * bytes.max(owed).clamp(256, BLOCK_BYTES)
     }
 
     /// Whether a thread offers its CPU once more to one that holds the collector up. It has made `offers`

@@ -1,7 +1,7 @@
 //! The collector's work, as allocating threads do it: one bounded slice at a time.
 
 use super::blocks::BLOCK_BYTES;
-use super::policy::{self, TRACING_RATE};
+use super::policy;
 use super::protocol::{Participant, Phase, Round, cycles_between};
 use crate::mutator::Mutator;
 use crate::os;
@@ -29,7 +29,7 @@ impl Mutator {
         let heap = self.heap();
         heap.note_allocated(bytes);
         self.call_janitor();
-        let quota = TRACING_RATE * if heap.stress { bytes.min(BLOCK_BYTES) } else { BLOCK_BYTES };
+        let quota = heap.progress().tracing_quota(bytes, heap.pace.traced());
         let mut outcome = Outcome::MoreToDo;
         for _ in 0..(bytes / BLOCK_BYTES).max(1) {
             outcome = self.slice(quota, false);

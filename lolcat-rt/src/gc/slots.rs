@@ -46,7 +46,7 @@ impl Slots<'_> {
         Some(start..start + taken * step)
     }
 
-    /// Starts to fetch the next run, and the marks of the next window.
+    /// Starts to fetch the next run.
     #[inline(always)]
     pub fn fetch_run(self, window: &Window, from: usize) {
         let (step, skipped) = (self.class.slot_bytes, window.0.trailing_zeros() % u64::BITS);
@@ -55,14 +55,16 @@ impl Slots<'_> {
             if window.0 == 0 { FETCHED_BYTES } else { (window.0 >> skipped).trailing_ones() as usize * step };
         (0..=FETCHED_BYTES / LINE_BYTES)
             .for_each(|line| os::prefetch(start + (line * LINE_BYTES).min(bytes - 1)));
-        self.blocks.prefetch_mark(start + WINDOW_SLOTS * step);
     }
 
-    /// The first window with a free slot, and where it starts.
+    /// The first window with a free slot, and where it starts. It starts to fetch the marks of the next.
     #[inline(never)]
     fn next_window(self, from: usize) -> Option<(Window, usize)> {
         let (marks, step, end) =
             (self.blocks.marks_of(self.index), self.class.slot_bytes, self.class.usable_bytes);
+        let next = self.blocks.address(self.index) + from + WINDOW_SLOTS * step;
+        let lines = (0..WINDOW_SLOTS * step).step_by(LINE_BYTES << GRANULE_SHIFT).take(8);
+        lines.for_each(|offset| _ = self.blocks.prefetch_mark(next + offset));
         (from..end).step_by(WINDOW_SLOTS * step).find_map(|start| {
             let slots = (0..self.class.slots_in(end - start).min(WINDOW_SLOTS)).rev();
             let is_free = |slot: usize| marks[(start + slot * step) >> GRANULE_SHIFT].load(Relaxed) == 0;

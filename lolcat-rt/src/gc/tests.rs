@@ -54,7 +54,7 @@ impl Mutator {
     }
 
     fn push(&mut self, list: usize, number: usize) {
-        let node = self.allocate_slot(NODE);
+        let node = self.allocate_slot(NODE, 24);
         word(node).store(number, SeqCst);
         self.write(node + NEXT, word(self.root(list)).load(SeqCst));
         self.write(self.root(list), node);

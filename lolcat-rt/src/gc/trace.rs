@@ -119,7 +119,6 @@ impl<'a> Tracer<'a> {
         let (heap, colour) = (self.heap, self.colour);
         let mut last: Option<(usize, &Class)> = None;
         let mut previous = 0;
-        let (mut batch, mut found) = ([Grey::default(); BATCH], [0; MOST_FOUND]);
         while self.work < quota
             && let Some(grey) = self.packet.pop()
         {
@@ -130,9 +129,8 @@ impl<'a> Tracer<'a> {
                 Some((last, class)) if last == block => class,
                 _ if self.packet.is_empty() => last.insert((block, heap.class_of(grey.object))).1,
                 _ => {
-                    batch[0] = grey;
-                    let count = 1 + self.packet.pop_into(&mut batch[1..]);
-                    last = Some((block, self.scan_batch(&batch[..count], &mut found)));
+                    self.packet.push(grey);
+                    self.run_in_batches(quota);
                     continue;
                 }
             };
@@ -141,24 +139,40 @@ impl<'a> Tracer<'a> {
         }
     }
 
-    /// The newest is first. It is scanned last, so that the search goes on from it. Gives its class.
+    /// Goes on while there are objects to fetch during the shading. The packet is not empty.
     #[inline(never)]
-    fn scan_batch(&mut self, batch: &[Grey], found: &mut [usize; MOST_FOUND]) -> &'a Class {
-        let heap = self.heap;
-        batch.iter().for_each(|grey| os::prefetch(grey.object));
-        let mut count = 0;
-        for &grey in batch.iter().rev() {
-            self.scan(grey, heap.class_of(grey.object), |this, reference| {
-                // Whether a field is null is anyone's guess, so there is no branch on it.
-                found[count] = reference;
-                count += usize::from(heap.blocks.prefetch_mark(reference));
-                if count == MOST_FOUND {
-                    this.shade_all(&mut found[..std::mem::take(&mut count)]);
-                }
-            });
+    fn run_in_batches(&mut self, quota: usize) {
+        let (heap, mut found) = (self.heap, [0; MOST_FOUND]);
+        let mut batch = [(Grey::default(), heap.classes.get(0)); BATCH];
+        let mut length = self.fetch(&mut batch);
+        while length > 0 {
+            let mut count = 0;
+            // The newest comes last, so that the search goes on from it.
+            for &(grey, class) in batch[..length].iter().rev() {
+                self.scan(grey, class, |this, reference| {
+                    // Whether a field is null is anyone's guess, so there is no branch on it.
+                    found[count % MOST_FOUND] = reference;
+                    count += usize::from(heap.blocks.prefetch_mark(reference));
+                    if count == MOST_FOUND {
+                        this.shade_all(&mut found[..std::mem::take(&mut count)]);
+                    }
+                });
+            }
+            length = if self.work < quota { self.fetch(&mut batch) } else { 0 };
+            self.shade_all(&mut found[..count]);
         }
-        self.shade_all(&mut found[..count]);
-        heap.class_of(batch[0].object)
+    }
+
+    /// Takes a batch from the packet, newest first, and gives its length.
+    fn fetch(&mut self, batch: &mut [(Grey, &'a Class)]) -> usize {
+        let fetch = |place: &mut (Grey, &'a Class)| {
+            let grey = self.packet.pop()?;
+            let class = self.heap.class_of(grey.object);
+            class.outer_references.iter().for_each(|&offset| os::prefetch(grey.object + offset as usize));
+            *place = (grey, class);
+            Some(())
+        };
+        batch.iter_mut().map_while(fetch).count()
     }
 
     /// A small object with no references, such as a string, turns black here and is never fetched.
@@ -179,8 +193,6 @@ impl<'a> Tracer<'a> {
         }
         (self.work, self.live) = (self.work + leaf_bytes, self.live + leaf_bytes);
         for &object in &objects[..greys] {
-            // Most objects end in the line after their first, or sooner.
-            [object, object + 56].into_iter().for_each(os::prefetch);
             heap.push(self.packet, Grey { object, from: 0 });
         }
     }

@@ -11,6 +11,25 @@ use std::io::Write;
 /// A thread keeps this much room for its next print.
 const KEPT_BYTES: usize = 64 << 10;
 
+/// The digits of each number below 100.
+const PAIRS: [[u8; 2]; 100] = {
+    let (mut pairs, mut number) = ([[0; 2]; _], 0);
+    while number < 100 {
+        pairs[number as usize] = [b'0' + number / 10, b'0' + number % 10];
+        number += 1;
+    }
+    pairs
+};
+
+const POWERS: [u64; 20] = {
+    let (mut powers, mut power) = ([1; _], 1);
+    while power < 20 {
+        powers[power] = 10 * powers[power - 1];
+        power += 1;
+    }
+    powers
+};
+
 /// A constant string with holes, and the words that fill them.
 #[derive(Clone, Copy)]
 struct Template {
@@ -96,16 +115,21 @@ fn keep_float(number: f64, floats: &mut Vec<u8>) -> usize {
 
 #[inline(always)]
 fn width(number: i64) -> usize {
-    usize::from(number < 0) + (number.unsigned_abs() | 1).ilog10() as usize + 1
+    // A bit is 1233/4096 of a digit. This is right, or one too few.
+    let magnitude = number.unsigned_abs() | 1;
+    let digits = ((magnitude.ilog2() as usize + 1) * 1233) >> 12;
+    usize::from(number < 0) + digits + usize::from(magnitude >= POWERS[digits])
 }
 
 /// Digits that were made elsewhere would be copied before their stores had landed, which takes longer than this.
 #[inline(always)]
 fn write_int(number: i64, room: &mut [u8]) {
     let mut rest = number.unsigned_abs();
-    for digit in room.iter_mut().rev() {
-        (*digit, rest) = (b'0' + (rest % 10) as u8, rest / 10);
+    let (odd, pairs) = room.as_rchunks_mut();
+    for pair in pairs.iter_mut().rev() {
+        (*pair, rest) = (PAIRS[(rest % 100) as usize], rest / 100);
     }
+    odd.iter_mut().take(1).for_each(|digit| *digit = b'0' + rest as u8);
     if number < 0 {
         room[0] = b'-';
     }
@@ -147,7 +171,11 @@ pub(super) fn print(thread: &mut Mutator, template: Text) {
 pub(super) fn format(thread: &mut Mutator, template: Text) -> Text {
     let (template, mut floats) = (Template::of(thread, template), Vec::new());
     let length = template.measure(&mut floats);
-    thread.build_text(length, |room| template.write(&floats, room))
+    thread.build_text(
+        length,
+        #[inline(always)]
+        |room| template.write(&floats, room),
+    )
 }
 
 #[cfg(test)]
@@ -157,7 +185,9 @@ mod tests {
     #[test]
     fn an_int_is_written_as_rust_writes_it() {
         let powers = (0..19).map(|power| 10i64.pow(power)).flat_map(|n| [n - 1, n, 1 - n, -n]);
-        for number in powers.chain([i64::MIN, i64::MAX]) {
+        for number in
+            powers.chain((0..63).flat_map(|bit| [(1 << bit) - 1, 1 << bit])).chain([i64::MIN, i64::MAX])
+        {
             let mut room = vec![0; width(number)];
             write_int(number, &mut room);
             assert_eq!(room, number.to_string().as_bytes());

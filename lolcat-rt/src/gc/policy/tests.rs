@@ -54,6 +54,13 @@ fn a_cycle_is_due_for_what_was_used_and_not_for_a_block_of_each_layout() {
 }
 
 #[test]
+fn a_thread_traces_for_what_it_used_or_for_what_ended_threads_owe() {
+    let quota = |bytes, traced| Progress { budget: MB, allocated: MB, grown: 0 }.tracing_quota(bytes, traced);
+    let quotas = [quota(0, 9 * MB), quota(1000, 9 * MB), quota(MB, 9 * MB), quota(0, MB)];
+    assert_eq!(quotas.map(|quota| quota / TRACING_RATE), [256, 1000, BLOCK_BYTES, BLOCK_BYTES]);
+}
+
+#[test]
 fn yielding_is_bounded_in_number_and_in_time() {
     let late = |blocks| Progress { budget: MB, allocated: MB / 2 + blocks * BLOCK_BYTES, grown: 0 };
     let offers =
