@@ -27,6 +27,7 @@ pub(super) struct Pace {
     /// How long nobody has allocated in this cycle while a thread yielded, and how long lately.
     delay: AtomicU64,
     recent_delay: AtomicU64,
+    delay_counted_until: AtomicU64,
 }
 
 impl Pace {
@@ -38,8 +39,12 @@ impl Pace {
         self.scanned.fetch_add(bytes, Relaxed);
     }
 
-    pub fn note_delay(&self, time: Duration) {
-        self.delay.fetch_add(time.as_micros() as u64, Relaxed);
+    /// Nobody allocated during a yield between these times. Others may have reported part of it.
+    pub fn note_idle_yield(&self, start: Duration, end: Duration) {
+        let counted =
+            Duration::from_micros(self.delay_counted_until.fetch_max(end.as_micros() as u64, Relaxed));
+        let delay = policy::delay_of_yield(end.saturating_sub(start.max(counted)));
+        self.delay.fetch_add(delay.as_micros() as u64, Relaxed);
     }
 
     pub fn allocated(&self) -> usize {
@@ -74,6 +79,7 @@ impl Heap {
         let pace = &self.pace;
         Progress {
             budget: pace.budget(),
+            delay: Duration::from_micros(pace.delay.load(Relaxed)),
             allocated: pace.allocated().saturating_sub(pace.allocated_at_start.load(Relaxed)),
             grown: self.blocks.claimed_bytes().saturating_sub(pace.claimed_at_start.load(Relaxed)),
         }

@@ -78,13 +78,15 @@ pub(super) fn budget(census: Census) -> usize {
     wanted.min(if room / 2 >= live / TRACING_RATE { room / 2 } else { room }.max(BLOCK_BYTES))
 }
 
-/// What has happened since the last cycle began, in bytes.
+/// What has happened since the last cycle began. Sizes are in bytes.
 #[derive(Clone, Copy)]
 pub(super) struct Progress {
     pub budget: usize,
     pub allocated: usize,
     /// How much more is claimed. Threads may hold blocks that they have hardly used.
     pub grown: usize,
+    /// For how long nobody has allocated while a thread yielded.
+    pub delay: Duration,
 }
 
 impl Progress {
@@ -100,13 +102,13 @@ impl Progress {
     }
 
     /// Whether a thread offers its CPU once more to one that holds the collector up. It has made `offers`
-    /// for this block, and those of this cycle have `lost` it so much time. The later the cycle is the more
-    /// it offers, but it loses about as long as it takes to fill a block, at most, for each that it fills.
+    /// for this block, and those of this cycle have `lost` it so much time. The later the cycle is, the more it
+    /// offers. But the program as a whole loses no longer than the fastest thread takes to fill those blocks.
     pub fn should_yield(self, phase: Phase, offers: usize, lost: Duration) -> bool {
         let allowed = self.budget / 2 * if phase == Phase::Idle { 3 } else { 1 };
         let blocks_behind = self.allocated.saturating_sub(allowed) / BLOCK_BYTES;
-        let affordable = Duration::from_millis(20) + Duration::from_micros(50 * blocks_behind as u64);
-        offers < blocks_behind.min(64) && lost < affordable
+        let affordable = Duration::from_millis(2) + Duration::from_micros(4 * blocks_behind as u64);
+        offers < blocks_behind.min(64) && self.delay < affordable && lost < 10 * affordable
     }
 }
 

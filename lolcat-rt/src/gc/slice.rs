@@ -51,12 +51,13 @@ impl Mutator {
                 return;
             }
             let pace = &self.heap().pace;
-            let (cycle, start, allocated) = (self.view.cycle(), Instant::now(), pace.allocated());
+            let (cycle, start, allocated) = (self.view.cycle(), os::monotonic_time(), pace.allocated());
             self.pause(Duration::ZERO);
+            let end = os::monotonic_time();
             if pace.allocated() == allocated {
-                pace.note_delay(policy::delay_of_yield(start.elapsed()));
+                pace.note_idle_yield(start, end);
             }
-            self.allocator.lost = (cycle, lost + start.elapsed());
+            self.allocator.lost = (cycle, lost + (end - start));
             if self.slice(quota, false) != Outcome::HeldUp {
                 return;
             }
