@@ -47,6 +47,10 @@ impl Pace {
         self.delay.fetch_add(delay.as_micros() as u64, Relaxed);
     }
 
+    pub fn has_been_delayed(&self) -> bool {
+        self.recent_delay.load(Relaxed) > 0
+    }
+
     pub fn allocated(&self) -> usize {
         self.allocated.load(Relaxed)
     }

@@ -52,6 +52,10 @@ impl Mutator {
             }
             let pace = &self.heap().pace;
             let (cycle, start, allocated) = (self.view.cycle(), os::monotonic_time(), pace.allocated());
+            if pace.has_been_delayed() {
+                // Otherwise the CPU may go to a thread that has answered, which keeps it.
+                self.ask_all_to_poll();
+            }
             self.pause(Duration::ZERO);
             let end = os::monotonic_time();
             if pace.allocated() == allocated {
@@ -173,6 +177,10 @@ impl Mutator {
                 heap.stats.iter().for_each(|stats| stats.note_collection(live));
             }
         }
+        self.ask_all_to_poll();
+    }
+
+    fn ask_all_to_poll(&self) {
         let others = self.runtime.seats.taken_from(0).filter(|seat| !std::ptr::eq(*seat, self.seat));
         others.filter(|seat| seat.as_ref().seems_running()).for_each(|seat| self.ask_to_poll(seat));
     }
