@@ -2,6 +2,7 @@
 
 use crate::os::memory;
 use std::io;
+use std::ops::Range;
 use std::sync::atomic::AtomicPtr;
 use std::sync::atomic::Ordering::{AcqRel, Acquire};
 
@@ -62,6 +63,22 @@ impl<T: Zeroed> Ladder<T> {
             }
         }
     }
+
+    /// Returns the memory of these elements to the system. Each then is zero, or as it was.
+    ///
+    /// # Safety
+    /// Nothing relies on what they hold.
+    pub unsafe fn give_up(&self, mut indices: Range<usize>) {
+        while !indices.is_empty() {
+            let (rung, place) = Self::position(indices.start);
+            let count = indices.len().min((Self::FIRST_RUNG << rung) - place);
+            if let Some(start) = self.get(indices.start).map(|first| std::ptr::from_ref(first) as usize) {
+                // SAFETY: they are in one rung, and the caller vouches for the rest.
+                unsafe { memory::give_up(start..start + count * size_of::<T>()) };
+            }
+            indices.start += count;
+        }
+    }
 }
 
 #[cfg(test)]
@@ -77,5 +94,16 @@ mod tests {
         std::thread::scope(|scope| (0..3).for_each(|_| _ = scope.spawn(add)));
         assert!((0..50_000).all(|index| ladder.get(index).unwrap().load(Relaxed) == 3 * index));
         assert!(ladder.get(1 << 20).is_none() && ladder.make(1 << 50).is_err());
+    }
+
+    #[test]
+    fn only_what_is_given_up_is_lost() {
+        let (ladder, page) = (Ladder::<AtomicUsize>::default(), memory::page_bytes() / size_of::<usize>());
+        (0..100_000).for_each(|index| ladder.make(index).unwrap().store(7, Relaxed));
+        // SAFETY: the ladder is this test's.
+        unsafe { ladder.give_up(1000..90_000) };
+        let is_lost = |index| ladder.get(index).unwrap().load(Relaxed) == 0;
+        assert!(!(0..1000).chain(90_000..100_000).any(is_lost));
+        assert!((4 * page..90_000 - page).all(is_lost));
     }
 }

@@ -27,17 +27,23 @@ fn is_large(runtime: &Runtime) -> bool {
     runtime.heap.blocks.space.mapped_bytes() > UNWATCHED_BYTES
 }
 
+fn time_of_other_threads() -> Duration {
+    os::process_time().saturating_sub(os::thread_time())
+}
+
 fn watch(runtime: &'static Runtime) {
     let heap = &runtime.heap;
-    let (mut cost, mut fruitless) = (Duration::ZERO, 0);
+    let (mut cost, mut fruitless, mut run_before) = (Duration::ZERO, 0, time_of_other_threads());
     let (mut cycle, mut quiet) = (heap.protocol.round().finished_cycle(), Duration::ZERO);
     while is_large(runtime) {
         std::thread::sleep(GLANCE);
         quiet += GLANCE;
+        let run = time_of_other_threads().saturating_sub(run_before);
         if cycle != heap.protocol.round().finished_cycle() {
             fruitless = 0;
-        } else if quiet >= policy::time_between_tidyings(cost, fruitless) {
+        } else if quiet >= policy::time_between_tidyings(cost, fruitless, run) {
             let (start, before) = (os::thread_time(), heap.blocks.claimed_bytes());
+            run_before += run;
             tidy(runtime);
             cost = os::thread_time() - start;
             fruitless =

@@ -24,6 +24,8 @@ pub(super) struct Pace {
     live: AtomicUsize,
     /// What it traced and scanned.
     work: AtomicUsize,
+    /// Its [`Census::slack`].
+    slack: AtomicUsize,
     /// How long nobody has allocated in this cycle while a thread yielded, and how long lately.
     delay: AtomicU64,
     recent_delay: AtomicU64,
@@ -102,6 +104,7 @@ impl Heap {
         let live = pace.traced.swap(0, Relaxed);
         let work = live + pace.scanned.swap(0, Relaxed);
         let explained = pace.live.swap(live, Relaxed) + pace.demand.load(Relaxed) + self.progress().allocated;
+        let slack = self.blocks.claimed_bytes().saturating_sub(explained);
         let delays =
             [pace.recent_delay.load(Relaxed), pace.delay.swap(0, Relaxed)].map(Duration::from_micros);
         let delay = policy::recent_delay(delays[0], delays[1]);
@@ -111,7 +114,8 @@ impl Heap {
             live,
             work,
             earlier_work: pace.work.swap(work, Relaxed),
-            slack: self.blocks.claimed_bytes().saturating_sub(explained),
+            slack,
+            earlier_slack: pace.slack.swap(slack, Relaxed),
             threads,
             allocated: pace.allocated(),
             capacity: self.blocks.capacity(),

@@ -1,6 +1,6 @@
 //! Packets of grey objects, and the lock-free pool through which threads share them.
 
-use super::Padded;
+use super::{Padded, policy};
 use crate::ladder::{Ladder, Zeroed};
 use crate::trap;
 use std::cell::UnsafeCell;
@@ -75,8 +75,9 @@ type List = Padded<AtomicU64>;
 #[derive(Default)]
 pub(super) struct Packets {
     slots: Ladder<Slot>,
-    /// How many have ever been used.
+    /// How many this cycle has used, and how many have memory behind them.
     used: AtomicUsize,
+    resident: AtomicUsize,
     grey: List,
     empty: List,
 }
@@ -89,8 +90,26 @@ impl Packets {
             if self.slots.make(number).is_err() {
                 trap::report_without_site(trap::Trap::CannotCollect);
             }
-            self.packet(number as u32)
+            let packet = self.packet(number as u32);
+            // The child of a `fork` finds it as a thread that is gone left it.
+            packet.contents.len = 0;
+            packet
         })
+    }
+
+    /// Has the next cycle start from the first packet, and gives back the memory of those that it is unlikely to need.
+    ///
+    /// # Safety
+    /// The caller has ended the marking, and is yet to answer the idle round. So no packet is open, or can be opened.
+    pub unsafe fn start_afresh(&self) {
+        // Relaxed throughout: ending the round acquired all use of them, and the caller's answer publishes this.
+        self.empty.store(replace_top(self.empty.load(Relaxed), 0), Relaxed);
+        let used = self.used.swap(0, Relaxed);
+        let resident = self.resident.load(Relaxed).max(used);
+        let kept = resident.min(policy::spare_packets_to_keep(used));
+        self.resident.store(kept, Relaxed);
+        // SAFETY: the caller's promise. A thread that still reads a link is about to find that its list has changed.
+        unsafe { self.slots.give_up(kept + 1..resident + 1) };
     }
 
     /// Drops the grey objects, of a cycle that is given up.
@@ -143,4 +162,28 @@ impl Packets {
 
 fn replace_top(top: u64, number: u32) -> u64 {
     ((top >> 32) + 1) << 32 | u64::from(number)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_packets_of_a_burst_go_back_after_a_cycle_that_needs_few() {
+        let packets = Packets::default();
+        let cycle = |count: usize| {
+            let taken: Vec<_> = (0..count).map(|_| packets.take_empty()).collect();
+            assert!(taken.iter().zip(1..).all(|(packet, number)| packet.number == number));
+            for mut packet in taken {
+                packet.push(Grey { object: 7, from: 0 });
+                packet.pop();
+                packets.put(packet);
+            }
+            // SAFETY: none is in anyone's hand.
+            unsafe { packets.start_afresh() };
+            (1..=2000).filter(|&number| packets.packet(number).contents.entries[0].object == 7).count()
+        };
+        assert_eq!([cycle(2000), cycle(1000)], [2000, 2000]);
+        assert!((10..400).contains(&cycle(10)));
+    }
 }

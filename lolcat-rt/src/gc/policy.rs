@@ -35,8 +35,9 @@ pub(super) struct Census {
     /// What the cycle traced and scanned, and what the one before did.
     pub work: usize,
     pub earlier_work: usize,
-    /// The room in claimed blocks that neither a survivor nor a new object explains.
+    /// The room in claimed blocks that neither a survivor nor a new object explains, now and a cycle ago.
     pub slack: usize,
+    pub earlier_slack: usize,
     pub threads: usize,
     /// See [`recent_delay`].
     pub delay: Duration,
@@ -60,13 +61,14 @@ pub(super) fn recent_delay(before: Duration, in_this_cycle: Duration) -> Duratio
 /// How much may be allocated from the beginning of this cycle to that of the next. Every cost of a cycle
 /// adds to it, so that the cost of a byte depends on none of them.
 pub(super) fn budget(census: Census) -> usize {
-    let Census { live, work, earlier_work, slack, threads, delay, allocated, capacity, stress } = census;
+    let Census { live, work, threads, delay, allocated, capacity, stress, .. } = census;
     let wanted = if stress {
         // Every allocation at first, and seldom enough later for a long program to finish.
         (allocated / 256).min(BLOCK_BYTES).max(work / 2)
     } else {
-        // What a late round caught in passing, such as a stale stretch of a queue, is gone by the next.
-        let lasting = work.min(earlier_work);
+        // What a late round caught in passing, such as a stale stretch of a queue, is gone by the next. So
+        // is the slack that is only garbage, such as a huge array that has just died.
+        let (lasting, slack) = (work.min(census.earlier_work), census.slack.min(census.earlier_slack));
         let small = (BASE_BUDGET + threads * BUDGET_PER_THREAD + 32 * lasting).min(GENEROUS_BUDGET);
         let for_delay = (delay.as_micros() as usize * BUDGET_PER_MICROSECOND).min(64 << 20);
         // Marking adds an eighth of what is live, which keeps the whole under twice that. Blocks that are
@@ -146,6 +148,11 @@ pub(super) fn spare_bytes_to_keep(budget: usize, demand: usize) -> usize {
     GENEROUS_BUDGET.max(budget.max(demand) / 2 * 3)
 }
 
+/// How many packets of grey objects keep their memory, after a cycle that `used` so many.
+pub(super) fn spare_packets_to_keep(used: usize) -> usize {
+    256 + 2 * used
+}
+
 /// How long to sleep when the next step has been another thread's so often in a row. Zero means to yield.
 pub(super) fn pause_when_held_up(tries: u32) -> Duration {
     match tries {
@@ -202,41 +209,54 @@ impl Wait {
 /// A thread's latest waits at the cap, as long as the program got little done from one to the next.
 #[derive(Clone, Copy, Default)]
 pub(super) struct Famine {
-    collections: u32,
+    /// Three for each collection that freed next to nothing, and one for each that found the heap filling up.
+    severity: u32,
     began: Duration,
     waited: Duration,
     /// What the program had allocated at the last wait that saw a collection finish.
     allocated: usize,
+    /// The most that a cycle has cost at any wait.
+    most_work: usize,
 }
 
 impl Famine {
     /// After a wait that has ended `now`, in a heap whose cycles cost `work`.
+    ///
+    /// A heap that is four fifths full and steady is only slow. One that is also fuller each time would take
+    /// hundreds of collections to reach the same trap, if little of what is allocated survives.
     pub fn after(self, wait: Wait, now: Duration, allocated: usize, work: usize) -> Famine {
         let waited = self.waited + wait.elapsed;
         if wait.collections == 0 {
             return Famine { waited, ..self };
         }
-        let is_meagre = allocated.saturating_sub(self.allocated) < work / 32 * wait.collections as usize;
-        if is_meagre && waited >= (now - self.began) / 4 * 3 {
-            Famine { collections: self.collections + wait.collections, waited, allocated, ..self }
+        let severity = match allocated.saturating_sub(self.allocated) / wait.collections as usize {
+            freed if freed < work / 32 => 3 * wait.collections,
+            freed if freed < work / 4 && work > self.most_work => 1,
+            _ => 0,
+        };
+        let most_work = self.most_work.max(work);
+        if severity > 0 && waited >= (now - self.began) / 4 * 3 {
+            Famine { severity: self.severity + severity, began: self.began, waited, allocated, most_work }
         } else {
-            Famine { collections: 0, began: now, waited: Duration::ZERO, allocated }
+            Famine { severity: 0, began: now, waited: Duration::ZERO, allocated, most_work }
         }
     }
 
     /// The thread has done little but collect for so long that the heap counts as exhausted.
     pub fn is_thrashing(self) -> bool {
-        self.collections >= 3 && self.waited >= Duration::from_secs(2)
+        self.severity >= 9 && self.waited >= Duration::from_secs(2)
     }
 }
 
 /// A heap that has more than this mapped is watched by a janitor.
 pub(super) const UNWATCHED_BYTES: usize = 16 << 20;
 
-/// How long the janitor lets pass with no collection before it starts one. Its last one `cost` so much, and
-/// so many in a row have freed next to nothing. It takes at most a twentieth of one processor.
-pub(super) fn time_between_tidyings(cost: Duration, fruitless: u32) -> Duration {
-    (20 * cost).max(Duration::from_secs(1)) * (1 << fruitless.saturating_sub(1).min(4))
+/// How long the janitor lets pass with no collection before it starts one. Its last one `cost` so much, so many
+/// in a row have freed next to nothing, and the other threads have since `run` for so long. It takes at most a
+/// twentieth of one processor. A program that has hardly run has hardly had time to drop anything.
+pub(super) fn time_between_tidyings(cost: Duration, fruitless: u32, run: Duration) -> Duration {
+    let most_doublings = if run < Duration::from_millis(1) { 5 } else { 1 };
+    (20 * cost).max(Duration::from_secs(1)) * (1 << fruitless.saturating_sub(1).min(most_doublings))
 }
 
 /// Whether a tidying that took the claimed bytes from `before` to `after` was worth its cost.

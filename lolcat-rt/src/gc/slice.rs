@@ -173,6 +173,8 @@ impl Mutator {
             Phase::Arm => heap.note_cycle_begun(),
             Phase::Mark => {}
             Phase::Idle => {
+                // SAFETY: this thread began the round, and has not polled since.
+                unsafe { heap.packets.start_afresh() };
                 let live = heap.note_cycle_marked(self.runtime.seats.taken());
                 heap.stats.iter().for_each(|stats| stats.note_collection(live));
             }

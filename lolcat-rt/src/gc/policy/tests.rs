@@ -30,11 +30,17 @@ fn a_small_heap_stays_in_the_cache_and_a_large_one_under_twice_what_is_live() {
 fn every_cost_of_a_cycle_is_paid_for_by_allocation() {
     for count in [10, 1000, 100_000] {
         assert!(budget(Census { threads: count, ..steady(0) }) >= count * BUDGET_PER_VISIT);
-        assert!(budget(Census { slack: count * BLOCK_BYTES, ..steady(0) }) >= count * BLOCK_BYTES / 2);
+        let slack = count * BLOCK_BYTES;
+        assert!(budget(Census { slack, earlier_slack: slack, ..steady(0) }) >= slack / 2);
     }
     let delayed = |delay| budget(Census { delay, ..steady(0) }) / MB;
     assert_eq!([millis(0), millis(3), millis(3000)].map(delayed), [0, 23, 64]);
     assert_eq!([0, 20].map(|now| recent_delay(millis(8), millis(now))), [millis(7), millis(20)]);
+}
+
+#[test]
+fn a_huge_array_that_has_died_does_not_put_off_the_next_cycle() {
+    assert_eq!(budget(Census { slack: 4096 * MB, ..steady(0) }), budget(steady(0)));
 }
 
 #[test]
@@ -102,22 +108,32 @@ fn the_reserve_opens_after_a_whole_collection() {
     assert_eq!([kept(0, 1), kept(1, 1000), kept(2, 1000)], [5 + 2, 5 + 16, 5]);
 }
 
-/// How long until a thread traps that waits 100 ms for each collection of 100 MB, if it ever does.
-fn time_to_thrash(gained: usize, runs_for: Duration) -> Option<Duration> {
+/// How long until a thread traps that waits 100 ms for each collection of about 100 MB, if it ever does.
+fn time_to_thrash(gained: usize, runs_for: Duration, growth: fn(usize) -> usize) -> Option<Duration> {
     let wait = Wait { collections: 1, elapsed: millis(100), ..Wait::default() };
     let mut famine = Famine::default();
     (1..1000).find_map(|turn| {
         let now = (wait.elapsed + runs_for) * turn;
-        famine = famine.after(wait, millis(99_000) + now, gained * turn as usize, 100 * MB);
+        let turn = turn as usize;
+        famine = famine.after(wait, millis(99_000) + now, gained * turn, 100 * MB + growth(turn));
         famine.is_thrashing().then_some(now)
     })
 }
 
 #[test]
 fn a_thread_that_does_little_but_collect_traps_within_seconds() {
-    assert!(time_to_thrash(MB, millis(1)).is_some_and(|time| time < millis(3000)));
-    assert_eq!(time_to_thrash(5 * MB, millis(1)), None, "collections free enough");
-    assert_eq!(time_to_thrash(MB, millis(500)), None, "most of its time is its own");
+    assert!(time_to_thrash(MB, millis(1), |_| 0).is_some_and(|time| time < millis(3000)));
+    assert_eq!(time_to_thrash(5 * MB, millis(1), |_| 0), None, "collections free enough");
+    assert_eq!(time_to_thrash(MB, millis(500), |_| 0), None, "most of its time is its own");
+}
+
+#[test]
+fn a_tight_heap_traps_only_if_it_keeps_filling() {
+    let time = |gained, growth| time_to_thrash(gained * MB, millis(1), growth);
+    assert!(time(20, |turn| turn << 10).is_some_and(|time| time < millis(3000)));
+    assert_eq!(time(30, |turn| turn << 10), None, "there is room yet");
+    assert_eq!(time(20, |turn| turn.min(15) << 10), None, "it stops growing");
+    assert_eq!(time(20, |turn| (turn % 15) << 10), None, "it goes up and down");
 }
 
 #[test]
@@ -127,8 +143,10 @@ fn spare_memory_follows_demand_down() {
 
 #[test]
 fn tidying_is_soon_cheap_and_rarer_while_it_frees_nothing() {
-    let times = [(1, 0), (1, 1), (1, 3), (1, 99), (500, 0)];
-    let times = times.map(|(cost, fruitless)| time_between_tidyings(millis(cost), fruitless).as_secs());
-    assert_eq!(times, [1, 1, 4, 16, 10]);
+    let times = |run| {
+        let cases = [(1, 0), (1, 1), (1, 3), (1, 99), (500, 0)];
+        cases.map(|(cost, fruitless)| time_between_tidyings(millis(cost), fruitless, millis(run)).as_secs())
+    };
+    assert_eq!([times(0), times(5)], [[1, 1, 4, 32, 10], [1, 1, 2, 2, 10]]);
     assert!(was_fruitful(100, 50) && !was_fruitful(100, 99));
 }
