@@ -12,8 +12,6 @@ pub(crate) fn unused_addresses(wanted: usize, alignment: usize, landmarks: &[usi
     let (on_stack, in_data) = (&raw const wanted as usize, unused_addresses as *const () as usize);
     let mut taken = mappings(&super::describe("/proc/self/maps".as_ref()).unwrap_or_default());
     taken.extend([0, on_stack, in_data].iter().chain(landmarks).map(|&address| address..address + 1));
-    // What lies beyond is the kernel's.
-    taken.retain(|range| range.start < on_stack.next_power_of_two());
     within(widest_gap(taken), wanted, alignment, RandomState::new().hash_one(0) as usize)
 }
 
@@ -22,7 +20,8 @@ fn mappings(maps: &str) -> Vec<Range<usize>> {
         let (start, end) = line.split(' ').next()?.split_once('-')?;
         Some(usize::from_str_radix(start, 16).ok()?..usize::from_str_radix(end, 16).ok()?)
     };
-    maps.lines().filter_map(range).collect()
+    // The upper half is the kernel's, which shows one page of its own.
+    maps.lines().filter_map(range).filter(|range| range.start <= usize::MAX / 2).collect()
 }
 
 fn widest_gap(mut taken: Vec<Range<usize>>) -> Range<usize> {
@@ -51,7 +50,8 @@ mod tests {
     #[test]
     fn the_place_is_in_the_middle_of_the_widest_gap() {
         let maps = "00400000-00500000 r-xp 0 08:01 1 /a b\n7000000000-7000001000 rw-p 0 0:0 0\n\
-                    7f00000000-7f00001000 rw-p 0 0:0 0 [stack]\n";
+                    7f00000000-7f00001000 rw-p 0 0:0 0 [stack]\n\
+                    ffffffffff600000-ffffffffff601000 --xp 0 0:0 0 [vsyscall]\n";
         let mut taken = mappings(maps);
         taken.push(0x41_0000..0x41_0001);
         let gap = widest_gap(taken);
