@@ -143,9 +143,9 @@ pub enum Hole {
 }
 
 impl Hole {
+    #[inline(always)]
     pub(crate) fn from_byte(byte: u8) -> Option<Hole> {
-        let index = byte.checked_sub(Hole::Int as u8)?;
-        [Hole::Int, Hole::Float, Hole::Bool, Hole::String].get(usize::from(index)).copied()
+        [Hole::String, Hole::Int, Hole::Float, Hole::Bool].into_iter().find(|&hole| hole as u8 == byte)
     }
 }
 

@@ -1,6 +1,7 @@
 //! Allocation: finding a thread its next run of free slots, or the blocks of a large object.
 
 use super::blocks::{BLOCK_BYTES, State, Use};
+use super::outline::Outline;
 use super::policy::Famine;
 use super::protocol::Phase;
 use super::runs::Rest;
@@ -97,16 +98,13 @@ impl Mutator {
         array
     }
 
-    /// A string whose bytes may be whatever was there. This is a safepoint.
+    /// Room for a string. The caller writes all of it, and its length, before the next safepoint. This is one.
     #[inline]
     pub fn allocate_string(&mut self, length: usize) -> usize {
-        let Some((class, slot_bytes)) = self.heap().classes.of_short_string(length) else {
-            return self.allocate_array(BYTE_ELEMENTS, length);
-        };
-        let string = self.allocate_slot(class, slot_bytes);
-        // SAFETY: nobody else knows of the string yet.
-        unsafe { (string as *mut usize).write(length) };
-        string
+        match self.heap().classes.of_short_string(length) {
+            Some((class, slot_bytes)) => self.allocate_slot(class, slot_bytes),
+            None => self.allocate_array(BYTE_ELEMENTS, length),
+        }
     }
 
     /// What generated code does inline.
@@ -161,6 +159,7 @@ impl Heap {
         // The page of its marks is faulted in now, since tracing would meet dozens of such faults in one slice.
         // Relaxed: setting the state publishes it.
         self.blocks.marks_of(index)[0].store(0, Relaxed);
+        self.blocks.set_outline(index, Outline::of(self.classes.get(state.class)));
         self.blocks.get(index).set_extent(extent);
         self.blocks.get(index).set(state);
     }

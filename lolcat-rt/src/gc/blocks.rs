@@ -1,6 +1,7 @@
 //! The heap's blocks: what each is used for, their marks, and how many may be in use.
 
 use super::Padded;
+use super::outline::Outline;
 use super::protocol::cycles_between;
 use super::space::{CHUNK_BLOCKS, Space};
 use crate::abi::GRANULE_SHIFT;
@@ -152,6 +153,17 @@ impl Blocks {
 
     pub(super) fn containing(&self, address: usize) -> &Block {
         self.get(self.index(address))
+    }
+
+    /// Relaxed, here and in `set_outline`: it is published with the objects of its block.
+    #[inline]
+    pub(super) fn outline(&self, index: usize) -> Outline {
+        Outline(self.space.chunk(index / CHUNK_BLOCKS).outlines[index % CHUNK_BLOCKS].load(Relaxed))
+    }
+
+    /// Only whoever has just claimed the block does this.
+    pub(super) fn set_outline(&self, index: usize, outline: Outline) {
+        self.space.chunk(index / CHUNK_BLOCKS).outlines[index % CHUNK_BLOCKS].store(outline.0, Relaxed);
     }
 
     /// The mark of what a reference points to, unless that is null or a constant.

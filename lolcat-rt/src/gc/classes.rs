@@ -3,7 +3,7 @@
 use super::blocks::{BLOCK_BYTES, Blocks, State, Use};
 use crate::abi::{BYTE_ELEMENTS, ELEMENTS_OFFSET, MAX_LENGTH};
 use crate::image::{Layout, Tables};
-use crate::os::{self, LINE_BYTES};
+use crate::os;
 use std::ops::Range;
 use std::sync::atomic::AtomicU64;
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
@@ -53,33 +53,22 @@ pub(super) struct Class {
     /// Of the object, or of each element.
     pub layout: Layout,
     pub is_array: bool,
-    /// The offsets of the first and the last word that tracing an object starts by reading.
-    pub outer_references: [u32; 2],
     /// See [`Class::slots_in`].
     reciprocal: u32,
     /// The bytes of a block that slots fill.
     pub usable_bytes: usize,
-    /// The slot's size if it is small and holds no reference, and otherwise zero.
-    pub leaf_bytes: usize,
     /// A [`List`].
     available: AtomicU64,
 }
 
 impl Class {
-    fn new(slot_bytes: usize, layout: &Layout, is_array: bool) -> Class {
+    pub fn new(slot_bytes: usize, layout: &Layout, is_array: bool) -> Class {
         let slot_bytes = if slot_bytes > BLOCK_BYTES / 2 { LARGE } else { slot_bytes };
-        let references = || layout.references.iter().copied();
-        let outer_references = match (references().min(), references().max()) {
-            (Some(first), Some(last)) if !is_array => [first, last],
-            _ => [0, slot_bytes.min(LINE_BYTES) as u32 - 1],
-        };
         Class {
             slot_bytes,
             usable_bytes: BLOCK_BYTES - BLOCK_BYTES % slot_bytes,
-            leaf_bytes: if layout.references.is_empty() && slot_bytes <= 1024 { slot_bytes } else { 0 },
             layout: layout.clone(),
             is_array,
-            outer_references,
             reciprocal: (1usize << 32).div_ceil(slot_bytes) as u32,
             available: AtomicU64::new(0),
         }

@@ -10,6 +10,7 @@ mod blocks;
 mod classes;
 mod janitor;
 mod mark;
+mod outline;
 mod pace;
 mod packets;
 mod policy;

@@ -15,6 +15,9 @@ pub(super) struct Window(u64);
 
 const WINDOW_SLOTS: usize = 63;
 
+/// So much of a block has its marks in one line of the cache.
+const MARKED_BYTES: usize = LINE_BYTES << GRANULE_SHIFT;
+
 /// A block that the calling thread holds. Places in it are offsets.
 ///
 /// Taking the block acquired its marks, and others only ever change one colour to another, so loads are Relaxed.
@@ -46,25 +49,27 @@ impl Slots<'_> {
         Some(start..start + taken * step)
     }
 
-    /// Starts to fetch the next run.
+    /// Starts to fetch the next run, or else the marks that will tell where it is. Among many layouts, whatever
+    /// is fetched any sooner has left the cache before it is used.
     #[inline(always)]
     pub fn fetch_run(self, window: &Window, from: usize) {
         let (step, skipped) = (self.class.slot_bytes, window.0.trailing_zeros() % u64::BITS);
         let start = self.blocks.address(self.index) + from + skipped as usize * step;
-        let bytes =
-            if window.0 == 0 { FETCHED_BYTES } else { (window.0 >> skipped).trailing_ones() as usize * step };
+        let mut bytes = (window.0 >> skipped).trailing_ones() as usize * step;
+        if window.0 == 0 {
+            let lines = (0..WINDOW_SLOTS * step + MARKED_BYTES).step_by(MARKED_BYTES).take(10);
+            lines.for_each(|offset| _ = self.blocks.prefetch_mark(start + offset));
+            bytes = FETCHED_BYTES;
+        }
         (0..=FETCHED_BYTES / LINE_BYTES)
             .for_each(|line| os::prefetch(start + (line * LINE_BYTES).min(bytes - 1)));
     }
 
-    /// The first window with a free slot, and where it starts. It starts to fetch the marks of the next.
+    /// The first window with a free slot, and where it starts.
     #[inline(never)]
     fn next_window(self, from: usize) -> Option<(Window, usize)> {
         let (marks, step, end) =
             (self.blocks.marks_of(self.index), self.class.slot_bytes, self.class.usable_bytes);
-        let next = self.blocks.address(self.index) + from + WINDOW_SLOTS * step;
-        let lines = (0..WINDOW_SLOTS * step).step_by(LINE_BYTES << GRANULE_SHIFT).take(8);
-        lines.for_each(|offset| _ = self.blocks.prefetch_mark(next + offset));
         (from..end).step_by(WINDOW_SLOTS * step).find_map(|start| {
             let slots = (0..self.class.slots_in(end - start).min(WINDOW_SLOTS)).rev();
             let is_free = |slot: usize| marks[(start + slot * step) >> GRANULE_SHIFT].load(Relaxed) == 0;

@@ -12,7 +12,7 @@ use crate::os::{limits, memory, places};
 use std::io;
 use std::ops::Range;
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
-use std::sync::atomic::{AtomicU8, AtomicU64, AtomicUsize};
+use std::sync::atomic::{AtomicU8, AtomicU32, AtomicU64, AtomicUsize};
 
 /// The blocks that one word of a bitmap stands for.
 pub(super) const CHUNK_BLOCKS: usize = WORD_BITS;
@@ -27,6 +27,8 @@ const MAPPED: u8 = 2;
 
 pub(super) struct Chunk {
     pub blocks: [Block; CHUNK_BLOCKS],
+    /// The [`Outline`](super::outline::Outline) of each block's class.
+    pub outlines: [AtomicU32; CHUNK_BLOCKS],
     /// The blocks that have been written since the system last zeroed them. Only whoever has taken a block
     /// changes its bit, and taking it acquires that, so all access is Relaxed.
     written: AtomicU64,

@@ -4,14 +4,14 @@
 //! are fetched, then all the marks of what they point to, and the misses of each step overlap.
 
 use super::blocks::BLOCK_BYTES;
-use super::classes::Class;
+use super::outline::Outline;
 use super::packets::{Grey, Packet};
 use super::protocol::{Participant, Phase};
 use super::{Heap, colour, verify};
 use crate::abi::MARK_BIT;
 use crate::mutator::Mutator;
 use crate::os::{self, LINE_BYTES};
-use std::sync::atomic::Ordering::Relaxed;
+use std::sync::atomic::Ordering::{Acquire, Relaxed};
 
 /// A long array is traced this much at a time, so that slices stay short and packets few.
 const ARRAY_STEP_BYTES: usize = 1024;
@@ -85,8 +85,8 @@ impl Heap {
     }
 
     #[inline]
-    fn class_of(&self, object: usize) -> &Class {
-        self.classes.get(self.blocks.containing(object).state().class)
+    fn outline_of(&self, object: usize) -> Outline {
+        self.blocks.outline(self.blocks.index(object))
     }
 }
 
@@ -113,21 +113,21 @@ struct Tracer<'a> {
     live: usize,
 }
 
-impl<'a> Tracer<'a> {
+impl Tracer<'_> {
     /// Traces until the packet is empty or the quota is met.
     fn run(&mut self, quota: usize) {
         let (heap, colour) = (self.heap, self.colour);
-        let mut last: Option<(usize, &Class)> = None;
+        let mut last: Option<(usize, Outline)> = None;
         let mut previous = 0;
         while self.work < quota
             && let Some(grey) = self.packet.pop()
         {
             // Neighbours in a structure are often neighbours in memory. Then one is as good as fetched, and
-            // has the class of the last, which takes a chain of loads to find.
+            // has the outline of the last, which takes a chain of loads to find.
             let block = heap.blocks.index(grey.object);
-            let class = match last {
-                Some((last, class)) if last == block => class,
-                _ if self.packet.is_empty() => last.insert((block, heap.class_of(grey.object))).1,
+            let outline = match last {
+                Some((last, outline)) if last == block => outline,
+                _ if self.packet.is_empty() => last.insert((block, heap.blocks.outline(block))).1,
                 _ => {
                     self.packet.push(grey);
                     self.run_in_batches(quota);
@@ -135,7 +135,7 @@ impl<'a> Tracer<'a> {
                 }
             };
             fetch_along(std::mem::replace(&mut previous, grey.object), grey.object);
-            self.scan(grey, class, |this, reference| heap.shade(this.packet, reference, colour));
+            self.scan(grey, outline, |this, reference| heap.shade(this.packet, reference, colour));
         }
     }
 
@@ -143,13 +143,13 @@ impl<'a> Tracer<'a> {
     #[inline(never)]
     fn run_in_batches(&mut self, quota: usize) {
         let (heap, mut found) = (self.heap, [0; MOST_FOUND]);
-        let mut batch = [(Grey::default(), heap.classes.get(0)); BATCH];
+        let mut batch = [(Grey::default(), Outline::default()); BATCH];
         let mut length = self.fetch(&mut batch);
         while length > 0 {
             let mut count = 0;
             // The newest comes last, so that the search goes on from it.
-            for &(grey, class) in batch[..length].iter().rev() {
-                self.scan(grey, class, |this, reference| {
+            for &(grey, outline) in batch[..length].iter().rev() {
+                self.scan(grey, outline, |this, reference| {
                     // Whether a field is null is anyone's guess, so there is no branch on it.
                     found[count % MOST_FOUND] = reference;
                     count += usize::from(heap.blocks.prefetch_mark(reference));
@@ -164,12 +164,12 @@ impl<'a> Tracer<'a> {
     }
 
     /// Takes a batch from the packet, newest first, and gives its length.
-    fn fetch(&mut self, batch: &mut [(Grey, &'a Class)]) -> usize {
-        let fetch = |place: &mut (Grey, &'a Class)| {
+    fn fetch(&mut self, batch: &mut [(Grey, Outline)]) -> usize {
+        let fetch = |place: &mut (Grey, Outline)| {
             let grey = self.packet.pop()?;
-            let class = self.heap.class_of(grey.object);
-            class.outer_references.iter().for_each(|&offset| os::prefetch(grey.object + offset as usize));
-            *place = (grey, class);
+            let outline = self.heap.outline_of(grey.object);
+            outline.outer_words().into_iter().for_each(|offset| os::prefetch(grey.object + offset));
+            *place = (grey, outline);
             Some(())
         };
         batch.iter_mut().map_while(fetch).count()
@@ -185,7 +185,7 @@ impl<'a> Tracer<'a> {
                     verify::allocated(heap, object);
                 }
                 // Here too a branch would be a guess.
-                let bytes = heap.class_of(object).leaf_bytes;
+                let bytes = heap.outline_of(object).leaf_bytes();
                 leaf_bytes += bytes;
                 objects[greys] = object;
                 greys += usize::from(bytes == 0);
@@ -199,14 +199,28 @@ impl<'a> Tracer<'a> {
 
     /// Visits what an object, or a stretch of an array, points to.
     #[inline(always)]
-    fn scan(&mut self, Grey { object, from }: Grey, class: &Class, mut visit: impl FnMut(&mut Self, usize)) {
+    fn scan(&mut self, grey: Grey, outline: Outline, mut visit: impl FnMut(&mut Self, usize)) {
         if self.heap.stress {
-            verify::allocated(self.heap, object);
+            verify::allocated(self.heap, grey.object);
         }
+        let bytes = outline.slot_bytes();
+        if bytes == 0 {
+            return self.scan_by_class(grey, visit);
+        }
+        (self.work, self.live) = (self.work + bytes, self.live + bytes);
+        for offset in outline.references() {
+            // SAFETY: the outline is that of the object's block. Acquire: as in `Class::for_each_reference`.
+            visit(self, unsafe { os::load_word(grey.object + offset, Acquire) } & !MARK_BIT);
+        }
+    }
+
+    #[inline(always)]
+    fn scan_by_class(&mut self, Grey { object, from }: Grey, mut visit: impl FnMut(&mut Self, usize)) {
+        let block = self.heap.blocks.containing(object);
+        let class = self.heap.classes.get(block.state().class);
         self.work += class.slot_bytes.min(ARRAY_STEP_BYTES);
         if from == 0 {
-            let blocks = || self.heap.blocks.containing(object).extent() * BLOCK_BYTES;
-            self.live += if class.is_large() { blocks() } else { class.slot_bytes };
+            self.live += if class.is_large() { block.extent() * BLOCK_BYTES } else { class.slot_bytes };
         }
         if class.layout.references.is_empty() {
             return;

@@ -1,5 +1,6 @@
 //! The functions that generated code calls.
 
+mod backwards;
 pub(crate) mod counters;
 mod encoding;
 mod files;

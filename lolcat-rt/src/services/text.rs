@@ -36,6 +36,17 @@ impl Text {
         Array(word, PhantomData)
     }
 
+    /// The bytes of its length and then its own, or none if it is null.
+    pub fn with_length(&self) -> &[u8] {
+        if self.0 == 0 {
+            return &[];
+        }
+        // SAFETY: as in `items`.
+        unsafe {
+            std::slice::from_raw_parts(self.0 as *const u8, ELEMENTS_OFFSET as usize + self.items().len())
+        }
+    }
+
     pub fn parse<T: FromStr>(self) -> Option<T> {
         std::str::from_utf8(self.items()).ok()?.parse().ok()
     }
@@ -68,14 +79,21 @@ impl Mutator {
     /// A string of this length, all of whose bytes `write` gives. This is a safepoint.
     #[inline(always)]
     pub(super) fn build_text(&mut self, length: usize, write: impl FnOnce(&mut [u8])) -> Text {
+        self.build_text_over_length(length, |room| write(&mut room[ELEMENTS_OFFSET as usize..]))
+    }
+
+    /// As [`Mutator::build_text`], but `write` is also given the word for the length, and may leave anything there.
+    #[inline(always)]
+    pub(super) fn build_text_over_length(&mut self, length: usize, write: impl FnOnce(&mut [u8])) -> Text {
         if length == 0 {
             return Array(0, PhantomData);
         }
         let string = self.allocate_string(length);
         // SAFETY: it was just allocated with that length, and nobody else knows of it.
-        write(unsafe {
-            std::slice::from_raw_parts_mut((string + ELEMENTS_OFFSET as usize) as *mut u8, length)
-        });
+        unsafe {
+            write(std::slice::from_raw_parts_mut(string as *mut u8, ELEMENTS_OFFSET as usize + length));
+            (string as *mut usize).write(length);
+        }
         Array(string, PhantomData)
     }
 
