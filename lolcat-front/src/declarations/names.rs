@@ -67,6 +67,13 @@ const BUILTINS: &[(&str, Builtin)] = &[
     ("yield", Builtin::Intrinsic(Intrinsic::Yield)),
 ];
 
+/// The library's items that clash with those of a program's own modules. Any other gives way, so that adding
+/// one to the library breaks no program. This list never grows.
+const FOUNDING_NAMES: &str = "FIRST_DELAY HashMap HashWalk LazyMap ListMap Queue Random Result Ring SegQueue \
+    SkipMap SkipWalk SpinLock Stack TreeMap TreeWalk Vec backOff byteAt compare concat contains endsWith find \
+    findFrom fromCodePoint fromFloat fromInt isSpace joinWith lines padLeft padRight readFile readLine repeat \
+    replace slice snooze split startsWith toFloat toInt toLower toUpper trim tryReadLine words writeFile";
+
 #[derive(Clone, Default)]
 pub(crate) struct ModuleScope {
     pub items: FxHashMap<Name, Declared>,
@@ -114,8 +121,15 @@ impl Declarations<'_> {
         }
         let exported =
             |file: FileId| self.scopes[file].items.get(&ident.name).filter(|declared| declared.public);
-        let imported: Vec<_> =
+        let mut imported: Vec<_> =
             scope.modules.iter().filter_map(|(name, file)| Some((name, exported(*file)?))).collect();
+        let is_own = |(_, declared): &(_, &Declared)| !self.scopes[declared.span.file].is_library;
+        if imported.len() > 1
+            && imported.iter().any(is_own)
+            && !FOUNDING_NAMES.split_whitespace().any(|name| name == &*ident.name)
+        {
+            imported.retain(is_own);
+        }
         if let Some((_, first)) = imported.first() {
             if imported.iter().all(|(_, other)| other.item == first.item) {
                 return Some(first.item);
