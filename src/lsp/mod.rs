@@ -93,11 +93,11 @@ impl Server {
             body.as_deref().and_then(|body| serde_json::from_str(body).ok()).unwrap_or_default();
         match message["method"].as_str() {
             Some(_) if is_id(&message["id"]) => return respond(&message["id"], Err(refusal)),
-            Some(method) => {
+            Some(method) if !method.contains(char::REPLACEMENT_CHARACTER) => {
                 _ = survive(|| self.notification(method, &message["params"]));
                 self.miss(method, &message["params"]);
             }
-            None => self.workspace.doubt_all(body.is_none_or(|body| body.contains("didOpen"))),
+            _ => self.workspace.doubt_all(body.is_none_or(|body| body.contains("didOpen"))),
         }
         respond(&Value::Null, Err(refusal))
     }
@@ -107,8 +107,9 @@ impl Server {
         let is_opening = method == "textDocument/didOpen";
         match params["textDocument"]["uri"].as_str() {
             _ if !is_opening && !["textDocument/didChange", "textDocument/didSave"].contains(&method) => {}
-            Some(uri) => self.workspace.doubt(uri),
-            None => self.workspace.doubt_all(is_opening),
+            // With a bad character in it, it is not the name of the file that was meant.
+            Some(uri) if !uri.contains(char::REPLACEMENT_CHARACTER) => self.workspace.doubt(uri),
+            _ => self.workspace.doubt_all(is_opening),
         }
     }
 

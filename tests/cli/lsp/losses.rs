@@ -55,6 +55,12 @@ fn after_a_change_that_cannot_be_read_no_edit_is_offered_until_the_whole_text_co
         garble(client, "textDocument/didChange", params, bytes);
         assert_no_edit_until_saved(client);
     }
+    for (method, file) in [("textDocument/did@Change", MAIN), ("textDocument/didChange", "@main.lolcat")] {
+        let changes = json!([{ "text": "// new\n" }]);
+        let params = json!({ "textDocument": { "uri": client.uri(file) }, "contentChanges": changes });
+        garble(client, method, params, b"\xe9");
+        assert_no_edit_until_saved(client);
+    }
     client.change(MAIN, json!([{ "range": range((0, 0), (0, 0)), "text": null }]));
     assert_no_edit_until_saved(client);
 
