@@ -27,6 +27,9 @@ const CPP_WORDS: &str = "and and_eq bitand bitor catch char8_t char16_t char32_t
 /// Keywords that came after C++23. An older compiler still sees an export of such a name.
 const CPP26_WORDS: &str = "contract_assert";
 
+/// The system's headers have macros that start so, most of them for the fields of their structs.
+const MACRO_PREFIXES: &str = "d_ h_ ifa_ ifc_ ifr_ math_ msg_ s6_ sa_ sched_ si_ sigev_ st_ ut_ va_";
+
 /// These are in the C library's static part, where loading it does not find them.
 const LINKED_STATICALLY: &str = "atexit at_quick_exit pthread_atfork";
 
@@ -180,7 +183,9 @@ fn condition(name: &str) -> Option<String> {
         Some("#if !defined __cplusplus || __cplusplus <= 202302L".into())
     } else {
         // Each standard adds macros, as C23 has `SIZE_WIDTH`, and they start with a capital.
-        name.starts_with(|first: char| first.is_ascii_uppercase()).then(|| format!("#ifndef {name}"))
+        let may_be_macro = name.starts_with(|first: char| first.is_ascii_uppercase())
+            || MACRO_PREFIXES.split_whitespace().any(|prefix| name.starts_with(prefix));
+        may_be_macro.then(|| format!("#ifndef {name}"))
     }
 }
 

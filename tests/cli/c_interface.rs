@@ -93,6 +93,14 @@ fn the_header_is_strict_c_and_cpp() {
 }
 
 #[test]
+fn a_header_compiles_after_those_of_the_system() {
+    let project =
+        Project::of("export def si_uid(st_mtime : int, si_pid : int, h_addr : int, va_arg : int) {}");
+    project.call("build --emit staticlib main.lolcat", 0);
+    project.tool("cc -include sys/stat.h -include signal.h -include netdb.h -fsyntax-only libmain.h");
+}
+
+#[test]
 fn a_header_compiles_whatever_its_own_includes_define() {
     if !cross::has_tool("c++", "compiling a header as C++") {
         return;
