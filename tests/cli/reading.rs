@@ -47,6 +47,9 @@ fn an_encoding_that_is_not_read_is_refused_by_name() {
         (b"\xff\xfe\0\0a\0\0\0".into(), "UTF-32"),
         (utf16("12\r\n3", u16::to_le_bytes), "UTF-16"),
         (utf16("12\n3", u16::to_be_bytes), "UTF-16"),
+        (utf16("\n12\n", u16::to_le_bytes), "UTF-16"),
+        (utf16("\n12\n", u16::to_be_bytes), "UTF-16"),
+        (utf16("кот\n", u16::to_le_bytes), "UTF-16"),
     ] {
         let project = Project::of(READER).with("input", bytes);
         for how in ["readLine", "lines", "words"] {

@@ -57,9 +57,13 @@ impl Encoding {
     }
 }
 
-/// Whether the first line feed is a unit of 16 bits, and most of the units before it have a zero high byte.
+/// Whether the first line feed is a unit of 16 bits, and most of the units before it are letters of an alphabet,
+/// whose high byte no other text has. If there are none before it, the next few are judged.
 fn has_wide_first_line(start: &[u8]) -> bool {
     let Some(end) = start.iter().position(|&byte| byte == b'\n') else { return false };
-    let is_narrow = |unit: usize| start.get(2 * unit + 1 - end % 2) == Some(&0);
-    is_narrow(end / 2) && 2 * (0..end / 2).filter(|&unit| is_narrow(unit)).count() > end / 2
+    let (units, high) = (start.as_chunks::<2>().0, 1 - end % 2);
+    let Some((before, [line_feed, after @ ..])) = units.split_at_checked(end / 2) else { return false };
+    let judged = if before.is_empty() { &after[..after.len().min(16)] } else { before };
+    let letters = judged.iter().filter(|unit| unit[high] < b'\t' && unit[1 - high] != 0).count();
+    line_feed[high] == 0 && 2 * letters > judged.len()
 }
