@@ -2,7 +2,9 @@
 
 use crate::Program;
 use crate::common::{finish, wait};
-use std::io::{BufRead, BufReader};
+use std::io::{BufRead, BufReader, Read};
+use std::os::fd::OwnedFd;
+use std::os::unix::net::UnixStream;
 
 #[test]
 fn the_process_ends_with_its_last_thread_and_the_status_of_main() {
@@ -53,6 +55,27 @@ fn output_shows_although_the_program_only_spins() {
         finish(&mut program.in_shell(&format!("kill {}", child.id())));
         child.wait().unwrap();
         assert_eq!(lines, ["a", "b"]);
+    }
+}
+
+#[test]
+fn output_that_is_non_blocking_is_waited_for_also_in_the_stream_of_c() {
+    for (first, last) in [("", ""), ("putchar(10);", ""), ("putchar(10);", "exit(0);")] {
+        let text = format!(
+            "extern def putchar(c : int) : int;
+            def main() {{ {first} for i in 0..200_000 {{ println(\"{{}}\", i); }} {last} }}"
+        );
+        let (mut ours, theirs) = UnixStream::pair().unwrap();
+        theirs.set_nonblocking(true).unwrap();
+        let program = Program::new(&text, "");
+        let child = program.command().stdout(OwnedFd::from(theirs)).spawn().unwrap();
+        // The socket fills while its reader is away.
+        let mut printed = String::new();
+        ours.by_ref().take(1).read_to_string(&mut printed).unwrap();
+        std::thread::sleep(std::time::Duration::from_millis(100));
+        ours.read_to_string(&mut printed).unwrap();
+        wait(child).with_status(0);
+        assert!(printed.split_whitespace().eq((0..200_000).map(|i| i.to_string())));
     }
 }
 

@@ -6,7 +6,7 @@ use std::os::fd::RawFd;
 
 /// A descriptor that this process was given, and never closes. Reading and writing wait until it is ready.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct Stream(pub(super) RawFd);
+pub struct Stream(pub(crate) RawFd);
 
 impl Stream {
     pub const INPUT: Stream = Stream(libc::STDIN_FILENO);

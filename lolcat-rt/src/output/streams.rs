@@ -1,8 +1,9 @@
 //! C's buffered streams, as glibc has them.
 
+use crate::files;
 use libc::FILE;
 use std::ffi::{c_int, c_void};
-use std::io;
+use std::io::{self, Write};
 use std::os::fd::RawFd;
 
 unsafe extern "C" {
@@ -13,10 +14,22 @@ unsafe extern "C" {
     fn fflush_unlocked(stream: *mut FILE) -> c_int;
     fn fwrite_unlocked(bytes: *const c_void, size: usize, count: usize, stream: *mut FILE) -> usize;
     fn __fpending(stream: *mut FILE) -> usize;
+    fn __fbufsize(stream: *mut FILE) -> usize;
+    fn __flbf(stream: *mut FILE) -> c_int;
+    fn __fpurge(stream: *mut FILE);
     fn _IO_iter_begin() -> *mut c_void;
     fn _IO_iter_end() -> *mut c_void;
     fn _IO_iter_next(place: *mut c_void) -> *mut c_void;
     fn _IO_iter_file(place: *mut c_void) -> *mut FILE;
+}
+
+/// How a `FILE` starts. The macros of `<stdio.h>` rely on this, so it never changes.
+#[repr(C)]
+struct Head {
+    flags: c_int,
+    reading: [*const u8; 3],
+    unwritten: *const u8,
+    unwritten_end: *const u8,
 }
 
 /// One that is open, which is all that the calls below need.
@@ -51,6 +64,13 @@ impl Stream {
         unsafe { libc::fileno(self.0) }
     }
 
+    /// Where a write would have to wait, C fails and drops the text. So such a descriptor is written directly.
+    fn non_blocking(self) -> Option<files::Stream> {
+        // SAFETY: it only reads a setting.
+        let flags = unsafe { libc::fcntl(self.descriptor(), libc::F_GETFL) };
+        (flags != -1 && flags & libc::O_NONBLOCK != 0).then(|| files::Stream(self.descriptor()))
+    }
+
     /// A thread may take the lock again while it holds it.
     pub fn lock(self) -> Locked {
         // SAFETY: it is open.
@@ -66,8 +86,20 @@ impl Stream {
     /// # Safety
     /// No other thread is writing to it.
     pub unsafe fn flush_unlocked(self) -> io::Result<()> {
-        // SAFETY: the caller's promise.
-        if unsafe { fflush_unlocked(self.0) } == 0 { Ok(()) } else { Err(io::Error::last_os_error()) }
+        // SAFETY: the caller's promise. A stream of wide characters has those pending, and is left to C.
+        unsafe {
+            let Head { unwritten, unwritten_end, .. } = self.0.cast::<Head>().read();
+            let length = unwritten_end.addr().wrapping_sub(unwritten.addr());
+            if length > 0
+                && length == __fpending(self.0)
+                && let Some(mut direct) = self.non_blocking()
+            {
+                let written = direct.write_all(std::slice::from_raw_parts(unwritten, length));
+                __fpurge(self.0);
+                return written;
+            }
+            if fflush_unlocked(self.0) == 0 { Ok(()) } else { Err(io::Error::last_os_error()) }
+        }
     }
 }
 
@@ -75,9 +107,20 @@ pub(super) struct Locked(Stream);
 
 impl Locked {
     pub fn write(&self, bytes: &[u8]) -> io::Result<()> {
+        if !self.only_buffers(bytes)
+            && let Some(mut direct) = self.0.non_blocking()
+        {
+            return self.flush().and_then(|()| direct.write_all(bytes));
+        }
         // SAFETY: the pointer and the length are a slice's, and this thread holds the lock.
         let written = unsafe { fwrite_unlocked(bytes.as_ptr().cast(), 1, bytes.len(), self.0.0) };
         if written == bytes.len() { Ok(()) } else { Err(io::Error::last_os_error()) }
+    }
+
+    fn only_buffers(&self, bytes: &[u8]) -> bool {
+        let file = self.0.0;
+        // SAFETY: this thread holds the lock.
+        unsafe { __flbf(file) == 0 && __fpending(file) + bytes.len() < __fbufsize(file) }
     }
 
     pub fn flush(&self) -> io::Result<()> {
