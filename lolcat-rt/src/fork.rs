@@ -4,9 +4,9 @@
 //! A lock of the program's that one of them held stays held, as a mutex of C's would.
 
 use crate::runtime::Runtime;
-use crate::{lock, output, threads};
+use crate::{files, lock, output, services, threads};
 use std::cell::{Cell, UnsafeCell};
-use std::sync::{Mutex, MutexGuard, Once};
+use std::sync::{Mutex, MutexGuard};
 
 /// The runtimes of the process. It is held while one starts, and across a `fork`.
 static RUNTIMES: Mutex<Vec<&'static Runtime>> = Mutex::new(Vec::new());
@@ -17,11 +17,21 @@ thread_local! {
     static HELD: Cell<Option<Runtimes>> = const { Cell::new(None) };
 }
 
+/// The first call would be too late: a `fork` that had begun by then would not run the handlers.
+#[used]
+#[unsafe(link_section = ".init_array")]
+static ON_LOADING: extern "C" fn() = {
+    extern "C" fn register() {
+        // SAFETY: the handlers are made for the times at which they are called.
+        unsafe { libc::pthread_atfork(Some(before), Some(in_parent), Some(in_child)) };
+    }
+    register
+};
+
 /// No `fork` happens while this is held, so a child finds nothing half started.
 pub(crate) fn runtimes() -> Runtimes {
-    static HANDLERS: Once = Once::new();
-    // SAFETY: the handlers are made for the times at which they are called.
-    HANDLERS.call_once(|| _ = unsafe { libc::pthread_atfork(Some(before), Some(in_parent), Some(in_child)) });
+    // A linker takes from an archive only what is referred to.
+    std::hint::black_box(&ON_LOADING);
     lock(&RUNTIMES)
 }
 
@@ -39,6 +49,8 @@ unsafe extern "C" fn in_child() {
     unsafe {
         output::forget_other_threads();
         threads::forget_other_threads();
+        files::forget_other_threads();
+        services::forget_other_threads();
         for runtime in runtimes.iter() {
             runtime.seats.forget_other_threads();
             runtime.heap.forget_other_threads();

@@ -15,6 +15,7 @@ pub mod image;
 
 mod bitmap;
 mod config;
+mod earlier_handler;
 mod fork;
 mod frames;
 mod gc;
@@ -28,6 +29,7 @@ mod runtime;
 mod seat;
 mod services;
 mod signals;
+mod switch;
 mod tasks;
 mod threads;
 mod trap;

@@ -2,16 +2,16 @@
 //! touches the page that is not there.
 
 use crate::abi::NULL_PAGE_BYTES;
-use crate::frames;
+use crate::earlier_handler::EarlierHandler;
 use crate::runtime::Runtime;
 use crate::seat::Seat;
 use crate::threads::Stack;
 use crate::trap::{self, Trap};
-use libc::{SIG_DFL, SIG_IGN, SIGSEGV, sigaction, siginfo_t, sigset_t, ucontext_t};
+use crate::{frames, switch};
+use libc::{SIGSEGV, sigaction, siginfo_t, sigset_t, ucontext_t};
 use std::cell::Cell;
 use std::ffi::{c_int, c_void};
 use std::sync::OnceLock;
-use std::sync::atomic::AtomicBool;
 use std::sync::atomic::Ordering::Relaxed;
 use std::{io, mem, ptr};
 
@@ -30,17 +30,13 @@ thread_local! {
 }
 
 struct Installed {
-    /// The handler that was there before, for the faults that are not ours.
-    previous: sigaction,
+    earlier: EarlierHandler,
     /// Leads the handler to a thread's `WATCHED`. In a library that was loaded late, looking that up by name
     /// may call `malloc`.
     key: libc::pthread_key_t,
 }
 
 static INSTALLED: OnceLock<Installed> = OnceLock::new();
-
-/// The previous handler was for one signal only, and has had it.
-static IS_SPENT: AtomicBool = AtomicBool::new(false);
 
 /// Only one thread at a time calls this.
 pub(crate) fn install() -> io::Result<()> {
@@ -49,22 +45,21 @@ pub(crate) fn install() -> io::Result<()> {
     }
     // SAFETY: zero is a valid action and key, and the handler has the signature that `SA_SIGINFO` calls for.
     unsafe {
-        let (mut key, mut previous, mut action): (_, sigaction, sigaction) = mem::zeroed();
+        let (mut key, mut action): (_, sigaction) = mem::zeroed();
         match libc::pthread_key_create(&mut key, None) {
             0 => {}
             error => return Err(io::Error::from_raw_os_error(error)),
         }
-        libc::sigaction(SIGSEGV, ptr::null(), &mut previous);
-        INSTALLED.get_or_init(|| Installed { previous, key });
+        let installed = INSTALLED.get_or_init(|| Installed { earlier: EarlierHandler::current(), key });
         action.sa_sigaction = on_fault as *const () as usize;
-        let restarts = previous.sa_sigaction == SIG_IGN || previous.sa_flags & libc::SA_RESTART != 0;
-        action.sa_flags = libc::SA_SIGINFO | libc::SA_ONSTACK | if restarts { libc::SA_RESTART } else { 0 };
+        let restart = if installed.earlier.restarts_calls() { libc::SA_RESTART } else { 0 };
+        action.sa_flags = libc::SA_SIGINFO | libc::SA_ONSTACK | restart;
         libc::sigaction(SIGSEGV, &action, ptr::null_mut());
     }
     Ok(())
 }
 
-fn set_of(signals: &[c_int]) -> sigset_t {
+pub(crate) fn set_of(signals: &[c_int]) -> sigset_t {
     // SAFETY: zero is the empty set.
     unsafe {
         let mut set = mem::zeroed();
@@ -74,15 +69,15 @@ fn set_of(signals: &[c_int]) -> sigset_t {
 }
 
 /// Changes the calling thread's mask, and gives what it was.
-fn mask(how: c_int, set: &sigset_t) -> sigset_t {
+pub(crate) fn mask(how: c_int, set: &sigset_t) -> sigset_t {
     let mut before = set_of(&[]);
     // SAFETY: both are sets.
     unsafe { libc::pthread_sigmask(how, set, &mut before) };
     before
 }
 
-/// Runs `work` with every signal blocked but those of a thread's own faults, which would then kill at once.
-pub(crate) fn all_blocked<R>(work: impl FnOnce() -> R) -> R {
+/// Blocks every signal but those of a thread's own faults, which would then kill at once. Gives the old mask.
+pub(crate) fn block_all() -> sigset_t {
     let mut all = set_of(&[]);
     // SAFETY: it is a set.
     unsafe {
@@ -91,7 +86,11 @@ pub(crate) fn all_blocked<R>(work: impl FnOnce() -> R) -> R {
             libc::sigdelset(&mut all, fault);
         }
     }
-    let before = mask(libc::SIG_BLOCK, &all);
+    mask(libc::SIG_BLOCK, &all)
+}
+
+pub(crate) fn all_blocked<R>(work: impl FnOnce() -> R) -> R {
+    let before = block_all();
     let result = work();
     mask(libc::SIG_SETMASK, &before);
     result
@@ -105,6 +104,14 @@ fn signal_stack() -> libc::stack_t {
     current
 }
 
+/// A host's stack for signals is kept if it holds the kernel's frame and [`on_fault`].
+fn smallest_signal_stack() -> usize {
+    const PAGE_BYTES: usize = 4 << 10;
+    // SAFETY: it only reads a setting, which is zero if the kernel is too old to have it.
+    (unsafe { libc::getauxval(libc::AT_MINSIGSTKSZ) } as usize).max(libc::MINSIGSTKSZ).max(PAGE_BYTES)
+        + PAGE_BYTES
+}
+
 /// Readies the calling thread for faults on this stack.
 ///
 /// # Safety
@@ -113,7 +120,7 @@ pub(crate) unsafe fn get_ready(stack: Stack) {
     let ours = stack.for_signals();
     // SAFETY: the caller's promise, and the key exists.
     unsafe {
-        if signal_stack().ss_size < ours.len() {
+        if signal_stack().ss_size < smallest_signal_stack() {
             let ours = libc::stack_t { ss_sp: ours.start as *mut c_void, ss_flags: 0, ss_size: ours.len() };
             libc::sigaltstack(&ours, ptr::null_mut());
         }
@@ -149,38 +156,65 @@ pub(crate) fn watched() -> Option<Watched> {
     WATCHED.get()
 }
 
-/// The program counter and the frame pointer.
-fn registers(context: &ucontext_t) -> (usize, usize) {
-    let machine = &context.uc_mcontext;
-    #[cfg(target_arch = "x86_64")]
-    return (machine.gregs[libc::REG_RIP as usize] as usize, machine.gregs[libc::REG_RBP as usize] as usize);
-    #[cfg(target_arch = "aarch64")]
-    return (machine.pc as usize, machine.regs[29] as usize);
+/// Where a signal found its thread.
+pub(crate) struct Registers {
+    pc: usize,
+    frame: usize,
+    pub stack: usize,
+}
+
+impl Registers {
+    pub fn of(context: &ucontext_t) -> Registers {
+        let machine = &context.uc_mcontext;
+        #[cfg(target_arch = "x86_64")]
+        let words = [libc::REG_RIP, libc::REG_RBP, libc::REG_RSP].map(|index| machine.gregs[index as usize]);
+        #[cfg(target_arch = "aarch64")]
+        let words = [machine.pc, machine.regs[29], machine.sp];
+        let [pc, frame, stack] = words.map(|word| word as usize);
+        Registers { pc, frame, stack }
+    }
 }
 
 /// The stack may have overflowed in any C function, so this takes no lock and does not allocate.
-extern "C" fn on_fault(signal: c_int, info: *mut siginfo_t, context: *mut c_void) {
-    let Some(Installed { previous, key }) = INSTALLED.get() else { return };
+extern "C" fn on_fault(_: c_int, info: *mut siginfo_t, context: *mut ucontext_t) {
+    let Some(Installed { earlier, key }) = INSTALLED.get() else { return };
     // SAFETY: the kernel passes both, a fault has an address, and `get_ready` set the key for this thread.
-    let (is_fault, address, (pc, frame), watched) = unsafe {
+    let (is_fault, address, Registers { pc, frame, .. }, watched) = unsafe {
         let watched = libc::pthread_getspecific(*key).cast::<Option<Watched>>().as_ref().copied().flatten();
-        ((*info).si_code > 0, (*info).si_addr() as usize, registers(&*context.cast()), watched)
+        ((*info).si_code > 0, (*info).si_addr() as usize, Registers::of(&*context), watched)
     };
     if let Some(Watched { runtime, seat, stack }) = watched.filter(|_| is_fault) {
         let is_generated = runtime.image.function_at(pc).is_some();
         // Relaxed: this thread's own stub wrote it.
         let frame = if is_generated { frame } else { seat.context.anchor.load(Relaxed) };
         // SAFETY: a prologue sets the frame pointer only once the frame is linked, and an anchor is a stub's.
-        let calls = || unsafe { frames::calls(runtime, frame) };
+        let calls = move || unsafe { frames::calls(runtime, frame) };
         if is_generated && address < NULL_PAGE_BYTES as usize {
-            trap::report(runtime, Trap::Null, [pc].into_iter().chain(calls()));
+            with_room(stack, move || trap::report(runtime, Trap::Null, [pc].into_iter().chain(calls())));
         }
         if stack.is_overflow(address) {
-            let culprit = overflowing_call(runtime, pc, calls());
-            trap::report(runtime, Trap::StackOverflow, culprit.into_iter().chain(calls()));
+            with_room(stack, move || {
+                let culprit = overflowing_call(runtime, pc, calls());
+                trap::report(runtime, Trap::StackOverflow, culprit.into_iter().chain(calls()))
+            });
         }
     }
-    pass_on(previous, is_fault, signal, info, context);
+    // SAFETY: the kernel passed both.
+    unsafe { earlier.deliver(is_fault, info, context) };
+}
+
+/// Runs a report, which never returns, on our own stack for signals. A host's may be too small for it.
+fn with_room(stack: Stack, report: impl FnOnce()) {
+    let (ours, here) = (stack.for_signals(), switch::below_this_frame());
+    // The next signal may overwrite the stack that is left, so it waits until the closure has moved.
+    let allowed = block_all();
+    // SAFETY: the thread is on that stack, and then this is below its frames, or else nothing is.
+    unsafe {
+        switch::run_on(if ours.contains(&here) { here } else { ours.end }, move || {
+            mask(libc::SIG_SETMASK, &allowed);
+            report()
+        });
+    }
 }
 
 /// The call that recurs most near the top of the stack. The fault itself may be in some innocent leaf.
@@ -190,35 +224,4 @@ fn overflowing_call(runtime: &Runtime, pc: usize, outer: impl Iterator<Item = us
     let calls = &calls[..count];
     let candidates = calls.iter().rev().chain([&pc]).filter(|&&call| runtime.image.site_at(call).is_some());
     candidates.max_by_key(|&call| calls.iter().filter(|&other| other == call).count().max(1)).copied()
-}
-
-/// Does what the kernel would have done under the previous action.
-fn pass_on(previous: &sigaction, is_fault: bool, signal: c_int, info: *mut siginfo_t, context: *mut c_void) {
-    let has_flag = |flag| previous.sa_flags & flag != 0;
-    let handler = match previous.sa_sigaction {
-        SIG_IGN if !is_fault => return,
-        SIG_IGN | SIG_DFL => None,
-        // Relaxed: it only picks one signal.
-        handler => Some(handler).filter(|_| !(has_flag(libc::SA_RESETHAND) && IS_SPENT.swap(true, Relaxed))),
-    };
-    // SAFETY: a handler has the signature that its flags say.
-    unsafe {
-        let Some(handler) = handler else {
-            libc::signal(signal, SIG_DFL);
-            libc::raise(signal);
-            return;
-        };
-        // Returning from the signal undoes both.
-        if has_flag(libc::SA_NODEFER) {
-            mask(libc::SIG_UNBLOCK, &set_of(&[signal]));
-        }
-        mask(libc::SIG_BLOCK, &previous.sa_mask);
-        if has_flag(libc::SA_SIGINFO) {
-            mem::transmute::<usize, extern "C" fn(c_int, *mut siginfo_t, *mut c_void)>(handler)(
-                signal, info, context,
-            );
-        } else {
-            mem::transmute::<usize, extern "C" fn(c_int)>(handler)(signal);
-        }
-    }
 }

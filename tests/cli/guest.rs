@@ -21,12 +21,20 @@ fn a_library_leaves_its_host_as_it_is() {
         host.arg(scene);
         host
     };
-    for scene in ["signals", "pinning", "locked_memory"] {
+    for scene in [
+        "signals",
+        "pinning",
+        "locked_memory",
+        "forks_beside_files",
+        "forks_beside_the_first_call",
+        "handler_keeps_its_stack",
+    ] {
         finish(&mut host(scene)).with_status(0);
     }
     finish(host("forks").env("LOLCAT_MAX_HEAP", "8M")).with_status(0);
     assert_eq!(finish(&mut host("locked_stdout")).with_status(0).stdout, "0\n1\n2\n");
     assert_eq!(finish(&mut host("trap_beside_locked_stdout")).with_status(101).stdout, "unflushed\n");
+    assert_has(finish(&mut host("own_signal_stack")).with_status(101).stderr, &["stack overflow"]);
     let crashed = finish(&mut host("one_shot_handler"));
     assert_eq!((crashed.status.signal(), crashed.stdout.as_str()), (Some(SIGSEGV), "under its own mask\n"));
 }

@@ -13,6 +13,7 @@ mod replace;
 mod stream;
 
 pub use place::Place;
+pub(crate) use replace::forget_other_threads;
 pub use replace::{Manner, Replacement};
 pub use stream::Stream;
 

@@ -5,6 +5,7 @@
 
 use super::place::folder_of;
 use super::{Place, attributes, checked};
+use crate::fork::Renewable;
 use std::fs::{self, File, Metadata, Permissions};
 use std::io::{self, ErrorKind, Write};
 use std::os::fd::AsRawFd;
@@ -12,6 +13,16 @@ use std::os::unix::fs::{FileExt, MetadataExt, OpenOptionsExt, PermissionsExt};
 use std::path::{Path, PathBuf};
 use std::sync::Mutex;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
+
+/// Two threads that wrote one file in place together would leave a mixture.
+static TURN: Renewable<Mutex<()>> = Renewable::new(Mutex::new(()));
+
+/// # Safety
+/// As for [`Renewable::renew`].
+pub(crate) unsafe fn forget_other_threads() {
+    // SAFETY: the caller's promise.
+    unsafe { TURN.renew(Mutex::new(())) };
+}
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 #[non_exhaustive]
@@ -105,8 +116,6 @@ impl<'a> Replacement<'a> {
     }
 
     fn overwrite(&self, mut file: &File) -> io::Result<()> {
-        /// Two threads that wrote one file together would leave a mixture.
-        static TURN: Mutex<()> = Mutex::new(());
         let _turn = crate::lock(&TURN);
         let (found, length) = (file.metadata()?, self.contents.len() as u64);
         // What lies past the old end goes first: that can be undone, and not every file system reserves.

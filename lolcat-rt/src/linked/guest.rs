@@ -1,11 +1,11 @@
 //! Threads that C started. Such a *guest* gets a seat in a library when it first calls it, and gives the
 //! seat back when it ends. In between calls it is blocked, so others answer the collector for it.
 
-use super::switch;
 use crate::gc::protocol::Participant;
 use crate::mutator::Mutator;
 use crate::runtime::Runtime;
 use crate::signals::{self, Watched};
+use crate::switch;
 use crate::threads::{STACK_BYTES, Stack};
 use std::cell::Cell;
 use std::ffi::c_void;
@@ -62,7 +62,7 @@ pub(super) fn enter(runtime: &'static Runtime, work: impl FnOnce(&mut Mutator)) 
             match outer {
                 Some(outer) => run(mutator, outer.stack),
                 // SAFETY: the thread is not watched, so it has no frames on that stack.
-                None => unsafe { switch::run_on(stack, || run(mutator, stack)) },
+                None => unsafe { switch::run_on(stack.usable().end, || run(mutator, stack)) },
             }
         }
     }

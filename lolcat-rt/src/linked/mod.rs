@@ -5,17 +5,17 @@
 
 mod guest;
 mod handles;
-mod switch;
 
 use crate::abi::{Crossing, Home};
 use crate::config::Config;
+use crate::fork::Runtimes;
 use crate::image::Image;
 use crate::mutator::Mutator;
 use crate::output::ending;
 use crate::runtime::Runtime;
 use crate::threads::{SMALLEST_STACK_BYTES, Stack};
 use crate::trap::{self, Trap};
-use crate::{StartError, fork, host};
+use crate::{StartError, fork, host, switch};
 use handles::{Handle, Handles};
 use std::ffi::c_int;
 use std::fmt::Display;
@@ -85,13 +85,16 @@ impl Library {
     /// The caller's own stack may be too small to start on.
     #[cold]
     unsafe fn start_elsewhere(home: &Home, on_start: fn()) -> &'static Library {
+        // Making the first stack settles the process's limits, and a `fork` must not come in the middle of that.
+        let mut runtimes = fork::runtimes();
         let stack =
             Stack::new(SMALLEST_STACK_BYTES).unwrap_or_else(|error| give_up(Trap::CannotEnter(error)));
         let mut library = None;
         // SAFETY: the stack is new, and is left before it is freed. The caller vouches for the home.
         unsafe {
-            switch::run_on(stack, || {
-                library = Some(Library::start(home, on_start).unwrap_or_else(|why| give_up(why)))
+            switch::run_on(stack.usable().end, || {
+                library =
+                    Some(Library::start(&mut runtimes, home, on_start).unwrap_or_else(|why| give_up(why)))
             });
             stack.free();
         }
@@ -99,8 +102,11 @@ impl Library {
     }
 
     #[inline(never)]
-    unsafe fn start(home: &Home, on_start: fn()) -> Result<&'static Library, StartError> {
-        let mut runtimes = fork::runtimes();
+    unsafe fn start(
+        runtimes: &mut Runtimes,
+        home: &Home,
+        on_start: fn(),
+    ) -> Result<&'static Library, StartError> {
         // Relaxed: it is written under the lock.
         if let Some(library) = LIBRARIES[home.library.load(Relaxed)].get() {
             return Ok(library);
@@ -111,13 +117,8 @@ impl Library {
         let arguments: Vec<_> = std::env::args_os().skip(1).collect();
         // SAFETY: the caller's promise.
         let image = unsafe { Image::read(home.image) };
-        let runtime = Runtime::start(
-            &mut runtimes,
-            image,
-            home.image as usize,
-            Config::from_environment()?,
-            &arguments,
-        )?;
+        let runtime =
+            Runtime::start(runtimes, image, home.image as usize, Config::from_environment()?, &arguments)?;
         let handles = Handles::new(runtime, number)
             .map_err(|error| StartError(format!("cannot reserve memory for handles: {error}")))?;
         guest::prepare();

@@ -4,6 +4,7 @@
 use super::input::Input;
 use super::text::Text;
 use crate::files::{Manner, Place, Replacement, Stream};
+use crate::fork::Renewable;
 use crate::mutator::Mutator;
 use crate::output;
 use crate::trap::Trap;
@@ -14,7 +15,18 @@ use std::path::PathBuf;
 use std::sync::Mutex;
 use std::{fs, hint};
 
-static INPUT: Mutex<Input<Stream>> = Mutex::new(Input::new(Stream::INPUT));
+static INPUT: Renewable<Mutex<Input<Stream>>> = Renewable::new(Mutex::new(Input::new(Stream::INPUT)));
+
+/// The child keeps what is in the buffer, as with C's streams, unless a thread was in the middle of reading.
+///
+/// # Safety
+/// As for [`Renewable::renew`].
+pub(crate) unsafe fn forget_other_threads() {
+    if INPUT.try_lock().is_err() {
+        // SAFETY: the caller's promise.
+        unsafe { INPUT.renew(Mutex::new(Input::new(Stream::INPUT))) };
+    }
+}
 
 pub(super) fn read_line(thread: &mut Mutator) -> Text {
     let limit = thread.heap().blocks.capacity();

@@ -7,6 +7,8 @@ mod input;
 mod template;
 pub(crate) mod text;
 
+pub(crate) use files::forget_other_threads;
+
 use crate::abi::{Context, REFERENCE_ELEMENTS};
 use crate::gc::protocol::Participant;
 use crate::mutator::Mutator;

@@ -1,8 +1,10 @@
 /* Hosts that expect a library to leave their process as it is. Each scene exits with 0 unless it says otherwise. */
 #define _GNU_SOURCE
 #include "libguest.h"
+#include <alloca.h>
 #include <assert.h>
 #include <errno.h>
+#include <fcntl.h>
 #include <pthread.h>
 #include <sched.h>
 #include <setjmp.h>
@@ -22,6 +24,11 @@ static pthread_t start(void *(*work)(void *)) {
   pthread_t thread;
   assert(pthread_create(&thread, NULL, work, NULL) == 0);
   return thread;
+}
+
+static int ends_well(void) {
+  int status;
+  return wait(&status) > 0 && status == 0;
 }
 
 static int is_blocked(int signal) {
@@ -55,6 +62,49 @@ static void one_shot_handler(void) {
   fflush(stdout);
   static int faults;
   if (faults++ < 2) *(volatile int *)0 = 1;
+}
+
+static char *page, own_stack[16 << 10];
+static volatile int was_on_signal_stack;
+
+static void scribble(int signal) { memset((char *volatile)alloca(2000), 0xff, 2000); }
+
+/* It needs far more than a stack for signals has, and is itself interrupted. */
+static void large_handler(int signal, siginfo_t *info, void *context) {
+  stack_t stack;
+  sigaltstack(NULL, &stack);
+  was_on_signal_stack = stack.ss_flags & SS_ONSTACK;
+  memset((char *volatile)alloca(1 << 20), 0xff, 1 << 20);
+  raise(SIGUSR1);
+  sigaddset(&((ucontext_t *)context)->uc_sigmask, SIGUSR2);
+  mprotect(info->si_addr, 1, PROT_WRITE);
+}
+
+static int64_t touch_page(void) {
+  mprotect(page, 1, PROT_NONE);
+  *(volatile char *)page = 1;
+  return was_on_signal_stack;
+}
+
+static void handler_keeps_its_stack(void) {
+  page = mmap(NULL, 1, PROT_NONE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
+  sigaction(SIGSEGV, &(struct sigaction){.sa_sigaction = large_handler, .sa_flags = SA_SIGINFO}, NULL);
+  sigaction(SIGUSR1, &(struct sigaction){.sa_handler = scribble, .sa_flags = SA_ONSTACK}, NULL);
+  on_visit = touch_page;
+  assert(guest_call() == 1 && touch_page() == 0 && is_blocked(SIGUSR2) && !is_blocked(SIGTERM));
+}
+
+static int64_t overflow(void) { return guest_call(); }
+
+/* It ends with a trap. */
+static void own_signal_stack(void) {
+  stack_t stack = {.ss_sp = own_stack, .ss_size = sizeof own_stack};
+  sigaltstack(&stack, NULL);
+  guest_cpus();
+  sigaltstack(NULL, &stack);
+  assert(stack.ss_sp == own_stack || sysconf(_SC_MINSIGSTKSZ) > 12 << 10);
+  on_visit = overflow;
+  overflow();
 }
 
 static int64_t blocks_the_hosts_signals(void) { return is_blocked(SIGTERM) && is_blocked(SIGINT) && !is_blocked(SIGSEGV); }
@@ -116,10 +166,55 @@ static void forks(void) {
   for (int round = 0; round < 40; round++) {
     usleep(2000);
     if (fork() == 0) _exit(guest_churn(11) != 999 << 11 || guest_sum(kept) != 4999950000);
-    int status;
-    assert(wait(&status) > 0 && status == 0);
+    assert(ends_well());
   }
   _exit(0);
+}
+
+static void *read_line(void *unused) { guest_read(); return NULL; }
+
+static void *write_file(void *unused) {
+  while (guest_write()) {}
+  return NULL;
+}
+
+/* The file has two names, so it is written in place, by one thread at a time. */
+static void forks_beside_files(void) {
+  int input[2];
+  assert(pipe(input) == 0 && dup2(input[0], 0) == 0 && guest_write() && link("linked", "twin") == 0);
+  start(read_line);
+  start(write_file);
+  for (int round = 0; round < 40; round++) {
+    usleep(1000);
+    if (fork() == 0) {
+      alarm(60);
+      dup2(open("/dev/null", O_RDONLY), 0);
+      _exit(guest_read() || !guest_write());
+    }
+    assert(ends_well());
+  }
+  _exit(0);
+}
+
+static void *first_call(void *unused) { guest_cpus(); return NULL; }
+
+static int delay;
+static void begin_first_call(void) {
+  start(first_call);
+  usleep(delay);
+}
+
+/* Each round has a process in which another thread starts the library once a fork is under way. */
+static void forks_beside_the_first_call(void) {
+  for (delay = 0; delay < 500; delay += 10) {
+    if (fork() == 0) {
+      pthread_atfork(begin_first_call, NULL, NULL);
+      if (fork() != 0) _exit(!ends_well());
+      alarm(60);
+      _exit(guest_cpus() < 1);
+    }
+    assert(ends_well());
+  }
 }
 
 static void locked_memory(void) {
@@ -134,7 +229,8 @@ int main(int count, char **words) {
 #define SCENE(name) {#name, name}
   struct { const char *name; void (*play)(void); } scenes[] = {
       SCENE(one_shot_handler), SCENE(signals), SCENE(pinning), SCENE(locked_stdout),
-      SCENE(trap_beside_locked_stdout), SCENE(forks), SCENE(locked_memory),
+      SCENE(trap_beside_locked_stdout), SCENE(forks), SCENE(locked_memory), SCENE(forks_beside_files),
+      SCENE(handler_keeps_its_stack), SCENE(own_signal_stack), SCENE(forks_beside_the_first_call),
   };
   for (size_t i = 0; i < sizeof scenes / sizeof *scenes; i++) {
     if (count == 2 && strcmp(words[1], scenes[i].name) == 0) {

@@ -1,21 +1,35 @@
-//! Moving a C thread to a stack of ours. Its own may be tiny, and may have no guard at all.
+//! Moving a thread to another stack. One that C gave it may be tiny, and may have no guard at all.
 
-use crate::threads::Stack;
-use std::arch::naked_asm;
+use std::arch::{asm, naked_asm};
 use std::ffi::c_void;
 use std::mem::ManuallyDrop;
 
 /// # Safety
-/// Nothing else is running on this stack.
-#[inline]
-pub(super) unsafe fn run_on<F: FnOnce()>(stack: Stack, work: F) {
+/// Nothing is using the stack below `top`.
+#[inline(always)]
+pub(crate) unsafe fn run_on<F: FnOnce()>(top: usize, work: F) {
     unsafe extern "C" fn call<F: FnOnce()>(work: *mut c_void) {
         // SAFETY: `run_on` has given the closure up.
         unsafe { work.cast::<F>().read()() }
     }
     let mut work = ManuallyDrop::new(work);
-    // SAFETY: the caller's promise, and the top is aligned to a page.
-    unsafe { call_on_stack((&raw mut work).cast(), call::<F>, stack.usable().end) }
+    // SAFETY: the caller's promise, and both machines align a stack to 16 bytes.
+    unsafe { call_on_stack((&raw mut work).cast(), call::<F>, top & !15) }
+}
+
+/// An address below all that the calling function has on its stack during a [`run_on`].
+#[inline(always)]
+pub(crate) fn below_this_frame() -> usize {
+    let pointer: usize;
+    // SAFETY: it only reads a register. Without `nostack`, it comes after the frame is set up.
+    unsafe {
+        #[cfg(target_arch = "x86_64")]
+        asm!("mov {}, rsp", out(reg) pointer);
+        #[cfg(target_arch = "aarch64")]
+        asm!("mov {}, sp", out(reg) pointer);
+    }
+    // `call_on_stack` leaves a return address and a frame pointer.
+    pointer - 2 * size_of::<usize>()
 }
 
 /// The frame pointer leads back to the old stack. Debuggers follow a jump between stacks only across a
