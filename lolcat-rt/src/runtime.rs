@@ -69,9 +69,8 @@ impl Runtime {
         host::take_over_process();
         output::prepare(self.image.tables.calls_c);
         // SAFETY: the caller's promise.
-        let status = unsafe { threads::run_main(self, entry) }
-            .map_err(|error| StartError(format!("cannot start the main thread: {error}")))?;
-        Ok(status as i32)
+        unsafe { threads::run_main(self, entry) }
+            .map_err(|error| StartError(format!("cannot start the main thread: {error}")))
     }
 
     pub fn report_on_heap(&self) {

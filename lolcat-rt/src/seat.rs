@@ -35,6 +35,8 @@ pub(crate) struct Seat {
     readers: AtomicUsize,
     /// Relaxed: only the child of a `fork` reads it.
     occupant: AtomicUsize,
+    /// See [`Seats::newest`].
+    _older: AtomicPtr<Seat>,
 }
 
 impl AsRef<Status> for Seat {
@@ -64,8 +66,8 @@ impl Seat {
         context.marks = runtime.heap.blocks.marks_address();
         context.task = TaskId::outermost(number).into();
         let [task, activation, readers, occupant] = Default::default();
-        let (status, offers) = Default::default();
-        Ok(Seat { status, number, context, runs, task, activation, offers, readers, occupant })
+        let (status, offers, _older) = Default::default();
+        Ok(Seat { status, number, context, runs, task, activation, offers, readers, occupant, _older })
     }
 
     pub fn sit_down(&self) {
@@ -101,6 +103,8 @@ impl Seat {
 /// that are of no interest, such as the thousands that an old crowd of threads has left.
 pub(crate) struct Seats {
     by_number: Ladder<AtomicPtr<Seat>>,
+    /// A chain of them all, for a host's leak checker, which does not look into the ladder. Relaxed: we never read it.
+    newest: AtomicPtr<Seat>,
     /// These two order nothing, so all access is Relaxed.
     made: AtomicUsize,
     taken_count: AtomicUsize,
@@ -114,10 +118,11 @@ pub(crate) struct Seats {
 
 impl Seats {
     pub fn new() -> io::Result<Seats> {
-        let (by_number, made, taken_count) = Default::default();
+        let (by_number, newest, made, taken_count) = Default::default();
         let set = || Bitmap::new(MOST_SEATS);
         Ok(Seats {
             by_number,
+            newest,
             made,
             taken_count,
             vacant: set()?,
@@ -167,6 +172,7 @@ impl Seats {
             return Err(io::Error::from_raw_os_error(libc::EAGAIN));
         }
         let seat = Box::leak(Box::new(Seat::new(runtime, number)?));
+        seat._older = self.newest.swap(seat, Relaxed).into();
         // Relaxed: adding its number to a set publishes it.
         self.by_number.make(number)?.store(seat, Relaxed);
         Ok(seat)

@@ -40,6 +40,15 @@ fn a_library_leaves_its_host_as_it_is() {
 }
 
 #[test]
+fn a_hosts_leak_checker_finds_nothing_of_ours() {
+    let project = with_library("tests/cli/c/manners.c");
+    project.tool(&format!("cc -fsanitize=leak manners.c libguest.a {SYSTEM_LIBRARIES} -o host"));
+    for scene in ["locked_stdout", "pinning"] {
+        project.tool(&format!("./host {scene}"));
+    }
+}
+
+#[test]
 fn two_copies_of_the_runtime_refuse_each_others_handles() {
     let project = with_library("tests/cli/c/two_copies.c");
     project.tool(&format!("cc -shared -Wl,-u,guest_sum libguest.a {SYSTEM_LIBRARIES} -o first.so"));

@@ -95,6 +95,16 @@ fn a_closed_output_does_not_hide_a_failure() {
 }
 
 #[test]
+fn a_thread_that_prints_to_nobody_ends_the_program_with_the_status_of_main() {
+    let text =
+        "def talk() { while true { println(\"tick\"); sleep(50); } } def main() : int { fork talk(); 7 }";
+    let program = Program::new(text, "");
+    let mut child = program.command().spawn().unwrap();
+    drop(child.stdout.take());
+    wait(child).with_status(7);
+}
+
+#[test]
 fn output_that_cannot_be_written_is_an_error() {
     let program = Program::new("def main() { println(\"lost\"); }", "");
     let run = finish(&mut program.in_shell("exec \"$@\" >/dev/full")).with_status(101);

@@ -87,7 +87,7 @@ pub(crate) fn print(runtime: &Runtime, text: &[u8]) {
     let written = write(text, may_wait);
     check(runtime, written);
     if has_printed_in_vain() {
-        ending::end_process(Some(runtime), 0, "");
+        ending::end_process(Some(runtime), runtime.threads.status(), "");
     }
     if may_wait && !IS_UNFLUSHED.load(Relaxed) && !IS_UNFLUSHED.swap(true, Relaxed) {
         wake_tender();

@@ -53,6 +53,12 @@ impl Threads {
         self.count.load(Relaxed)
     }
 
+    /// What `main` returned, or zero until it has.
+    pub fn status(&self) -> i32 {
+        // Relaxed: `note_end` orders it before the program's end. Any earlier, either answer is true.
+        self.status.load(Relaxed) as i32
+    }
+
     fn note_end(&self) {
         // Release: pairs with the Acquire in `run_main`.
         if self.count.fetch_sub(1, Release) == 1 {
@@ -65,12 +71,12 @@ impl Threads {
 ///
 /// # Safety
 /// `function` is a task function that ignores its task.
-pub(crate) unsafe fn run_main(runtime: &'static Runtime, function: usize) -> io::Result<i64> {
+pub(crate) unsafe fn run_main(runtime: &'static Runtime, function: usize) -> io::Result<i32> {
     spawn(runtime, runtime.seats.take(runtime)?, function, None, MAIN_STACK_BYTES)?;
     let threads = &runtime.threads;
     // Acquire: whatever the threads did, the status included, comes before the program's end.
     output::tend_until(runtime, || threads.count.load(Acquire) == 0);
-    Ok(threads.status.load(Relaxed))
+    Ok(threads.status())
 }
 
 impl Mutator {
