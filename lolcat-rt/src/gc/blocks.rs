@@ -222,10 +222,11 @@ impl Blocks {
         if self.space.mapped_bytes() + count * BLOCK_BYTES > self.capacity() {
             self.space.trim(0);
         }
-        self.space.grow(count).ok().or_else(|| {
+        let first = self.space.grow(count).ok().or_else(|| {
             self.space.trim(0);
             self.space.grow(count).ok()
-        })
+        })?;
+        Some(self.space.trade_down(first, count))
     }
 
     /// Frees blocks that the caller owns, and whose marks are all zero.
@@ -247,6 +248,14 @@ mod tests {
         assert_eq!([blocks.claim(99, 0), blocks.claim(1, 98)], [None, None]);
         blocks.free(64..164);
         assert_eq!([70, 1].map(|count| blocks.claim(count, 0)), [Some(2), Some(72)]);
+    }
+
+    #[test]
+    fn threads_that_grow_the_heap_at_once_fill_one_chunk_first() {
+        let blocks = Blocks::new(1000 * BLOCK_BYTES, &[]).unwrap();
+        blocks.claim(CHUNK_BLOCKS, 0).unwrap();
+        assert_eq!([1, 1, 3].map(|count| blocks.grow(count)), [64, 65, 66].map(Some));
+        assert_eq!(blocks.claim(2 * CHUNK_BLOCKS, 0), Some(69));
     }
 
     #[test]

@@ -9,6 +9,8 @@ use std::sync::atomic::{AtomicU32, AtomicU64, AtomicUsize};
 
 const CAPACITY: usize = 255;
 
+pub(super) const PACKET_BYTES: usize = size_of::<Slot>();
+
 /// An object that is marked, and whose elements from `from` on are yet to be traced.
 #[derive(Clone, Copy, Default)]
 pub(super) struct Grey {
@@ -97,6 +99,12 @@ impl Packets {
         })
     }
 
+    /// About how many take memory.
+    pub fn count(&self) -> usize {
+        // Relaxed: it only steers.
+        self.used.load(Relaxed).max(self.resident.load(Relaxed))
+    }
+
     /// Has the next cycle start from the first packet, and gives back the memory of those that it is unlikely to need.
     ///
     /// # Safety
@@ -104,8 +112,7 @@ impl Packets {
     pub unsafe fn start_afresh(&self) {
         // Relaxed throughout: ending the round acquired all use of them, and the caller's answer publishes this.
         self.empty.store(replace_top(self.empty.load(Relaxed), 0), Relaxed);
-        let used = self.used.swap(0, Relaxed);
-        let resident = self.resident.load(Relaxed).max(used);
+        let (resident, used) = (self.count(), self.used.swap(0, Relaxed));
         let kept = resident.min(policy::spare_packets_to_keep(used));
         self.resident.store(kept, Relaxed);
         // SAFETY: the caller's promise. A thread that still reads a link is about to find that its list has changed.

@@ -4,6 +4,7 @@
 //! and changes nothing.
 
 use super::blocks::BLOCK_BYTES;
+use super::packets::PACKET_BYTES;
 use super::protocol::Phase;
 use std::time::Duration;
 
@@ -22,6 +23,9 @@ const BUDGET_PER_VISIT: usize = 24 << 10;
 
 /// About what a thread could have allocated in the time that it gave to others.
 const BUDGET_PER_MICROSECOND: usize = 8 << 10;
+
+/// So many packets of grey objects are always kept, in the margin outside the cap.
+const SPARE_PACKETS: usize = 256;
 
 /// The cap on the heap of a process that may take this much memory. The rest is for marks and stacks.
 pub(crate) fn default_capacity(limit: usize) -> usize {
@@ -150,7 +154,7 @@ pub(super) fn spare_bytes_to_keep(budget: usize, demand: usize) -> usize {
 
 /// How many packets of grey objects keep their memory, after a cycle that `used` so many.
 pub(super) fn spare_packets_to_keep(used: usize) -> usize {
-    256 + 2 * used
+    SPARE_PACKETS + 2 * used
 }
 
 /// How long to sleep when the next step has been another thread's so often in a row. Zero means to yield.
@@ -183,9 +187,13 @@ impl Wait {
     ///
     /// A few more are kept for when collecting does not help. A thread that was preempted may hold an old node
     /// of a queue, and with it all later ones, and can drop it only once its next allocation is done.
-    pub fn kept_for_others(self, promised: usize, threads: usize, capacity: usize) -> usize {
+    ///
+    /// So is as much as the `packets` take beyond the margin. They can grow as fast as the heap while threads
+    /// allocate and are slow to answer, and are few again after a collection in which all have waited.
+    pub fn kept_for_others(self, promised: usize, threads: usize, packets: usize, capacity: usize) -> usize {
+        let for_packets = packets.saturating_sub(SPARE_PACKETS) * PACKET_BYTES / BLOCK_BYTES;
         match self.collections {
-            0 | 1 => promised + (2 * threads).min(capacity / BLOCK_BYTES / 8),
+            0 | 1 => promised + (2 * threads).min(capacity / BLOCK_BYTES / 8) + for_packets,
             _ if self.elapsed < Duration::from_millis(250) || !self.has_seen_all_freed() => promised,
             _ => 0,
         }

@@ -59,7 +59,8 @@ impl Mutator {
     }
 
     fn kept_for_others(&self, wait: Wait, promised: usize) -> usize {
-        wait.kept_for_others(promised, self.runtime.seats.taken(), self.heap().blocks.capacity())
+        let heap = self.heap();
+        wait.kept_for_others(promised, self.runtime.seats.taken(), heap.packets.count(), heap.blocks.capacity())
     }
 
     #[cold]

@@ -144,6 +144,14 @@ impl Space {
         }
     }
 
+    /// Trades blocks that the caller has just taken for lower ones, if any are free. When many threads grow the heap
+    /// at once, each would otherwise touch a chunk of its own, and so take a whole huge page.
+    pub fn trade_down(&self, first: usize, count: usize) -> usize {
+        let Some(other) = self.take(count) else { return first };
+        self.free(first.max(other)..first.max(other) + count);
+        first.min(other)
+    }
+
     fn map(&self, chunks: Range<usize>) -> io::Result<()> {
         let addresses = self.bytes_of(chunks.start * CHUNK_BLOCKS..chunks.end * CHUNK_BLOCKS);
         memory::map_at(addresses.clone())?;

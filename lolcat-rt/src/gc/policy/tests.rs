@@ -92,7 +92,7 @@ fn a_wait_ends_within_a_second_if_collections_free_nothing() {
         wait = Wait { collections: wait.collections + 1, elapsed: wait.elapsed + wait.pause(), ..wait };
     }
     assert!(wait.elapsed < millis(1000) && wait.collections < 30);
-    assert_eq!(wait.kept_for_others(9, 9, 100 * MB), 0, "a trap comes only when no block is to be had");
+    assert_eq!(wait.kept_for_others(9, 9, 9999, 100 * MB), 0, "a trap comes only when no block is to be had");
 }
 
 #[test]
@@ -104,8 +104,14 @@ fn a_slow_collection_is_waited_for_but_a_stalled_one_is_not() {
 #[test]
 fn the_reserve_opens_after_a_whole_collection() {
     let kept =
-        |collections, threads| Wait { collections, ..Wait::default() }.kept_for_others(5, threads, 4 * MB);
+        |collections, threads| Wait { collections, ..Wait::default() }.kept_for_others(5, threads, 0, 4 * MB);
     assert_eq!([kept(0, 1), kept(1, 1000), kept(2, 1000)], [5 + 2, 5 + 16, 5]);
+}
+
+#[test]
+fn many_packets_count_against_the_cap() {
+    let kept = |packets| Wait::default().kept_for_others(0, 0, packets, 100 * MB) * BLOCK_BYTES;
+    assert_eq!([kept(SPARE_PACKETS), kept(SPARE_PACKETS + 40 * MB / PACKET_BYTES)], [0, 40 * MB]);
 }
 
 /// How long until a thread traps that waits 100 ms for each collection of about 100 MB, if it ever does.
