@@ -2,7 +2,7 @@
 
 use super::lower::ends_counted_loop;
 use lolcat_ir::{Block, BlockId, Body, Call, Callee, Exit, FuncId, Inst, InstKind, Local, Operands};
-use lolcat_ir::{Place, Program, Rvalue};
+use lolcat_ir::{Place, Program, Referent, Rvalue};
 use rustc_hash::FxHashSet;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -21,6 +21,8 @@ pub(super) struct Edge {
     /// The caller decides something afterwards, or hands the result to a function that does. So it may retry,
     /// validate or take another way.
     pub is_attempt: bool,
+    /// The callee is a thread or a branch, or the caller has started a thread and joined none since.
+    pub is_concurrent: bool,
 }
 
 pub(super) struct CallGraph<'p> {
@@ -44,14 +46,17 @@ impl<'p> CallGraph<'p> {
         let Some(body) = &self.program.functions[caller].body else { return Vec::new() };
         let (used, deciding, mut edges) = (used_locals(body), blocks_before_decisions(body), Vec::new());
         let judged = self.judged_by_callees(body);
-        let mut add = |call: &Call, link, is_attempt| {
-            let edge = |&callee| Edge { callee, link, is_attempt };
+        let beside_thread = blocks_beside_thread(body);
+        let mut add = |call: &Call, link, is_attempt, has_thread: bool| {
+            let is_concurrent = has_thread || link == Link::Starts;
+            let edge = |&callee| Edge { callee, link, is_attempt, is_concurrent };
             match &call.callee {
                 Callee::Direct(callee, _) | Callee::Method(callee, _) => edges.push(edge(callee)),
                 Callee::Indirect(_) => edges.extend(self.values.iter().map(edge)),
             }
         };
         for (at, block) in &body.blocks {
+            let mut has_thread = beside_thread.contains(&at);
             for inst in &block.insts {
                 let InstKind::Assign { dest, value, .. } = &inst.kind else { continue };
                 let link = match value {
@@ -60,10 +65,11 @@ impl<'p> CallGraph<'p> {
                     _ => Link::Starts,
                 };
                 let is_attempt = deciding.contains(&at) || judged.contains(dest);
-                value.calls().iter().for_each(|call| add(call, link, is_attempt));
+                value.calls().iter().for_each(|call| add(call, link, is_attempt, has_thread));
+                has_thread = has_thread_after(has_thread, inst);
             }
             if let Exit::TailCall(call) = &block.exit {
-                add(call, if self.has_result(caller) { Link::Uses } else { Link::Drops }, false);
+                add(call, if self.has_result(caller) { Link::Uses } else { Link::Drops }, false, has_thread);
             }
         }
         edges
@@ -97,7 +103,13 @@ impl<'p> CallGraph<'p> {
         judged
     }
 
-    pub fn decides(&self, function: FuncId) -> bool {
+    /// Whether it, or a function that it calls, decides something.
+    pub fn may_wait(&self, function: FuncId) -> bool {
+        self.decides(function)
+            || self.edges_below([function]).iter().any(|(edge, _)| self.decides(edge.callee))
+    }
+
+    fn decides(&self, function: FuncId) -> bool {
         self.program.functions[function]
             .body
             .as_ref()
@@ -135,6 +147,28 @@ fn used_locals(body: &Body) -> FxHashSet<Local> {
         block.insts.iter().flat_map(|inst| inst.kind.uses()).chain(block.exit.uses()).collect::<Vec<_>>()
     };
     body.blocks.values().flat_map(uses).collect()
+}
+
+fn has_thread_after(had_thread: bool, inst: &Inst) -> bool {
+    match &inst.kind {
+        InstKind::Assign { value: Rvalue::Join(_), .. } => false,
+        InstKind::Assign { value: Rvalue::Fork(_) | Rvalue::Call(_), ty, .. } => {
+            had_thread || matches!(ty.referent(), Some(Referent::Thread(_)))
+        }
+        _ => had_thread,
+    }
+}
+
+/// The blocks that may be entered after the function has got a thread, and before its next `join`.
+fn blocks_beside_thread(body: &Body) -> FxHashSet<BlockId> {
+    let (mut pending, mut found) = (Vec::from_iter(body.blocks.keys()), FxHashSet::default());
+    while let Some(at) = pending.pop() {
+        let block = &body.blocks[at];
+        if block.insts.iter().fold(found.contains(&at), has_thread_after) {
+            pending.extend(block.exit.successors().into_iter().filter(|&next| found.insert(next)));
+        }
+    }
+    found
 }
 
 /// A *decision* is a test with which, or after which, the function calls another or looks at memory again.
