@@ -92,7 +92,7 @@ pub enum Omission {
     Cpus,
     /// The invariants do not follow who owns a struct's `var` fields after the 56th.
     LateFields,
-    /// What a recorded call leaves in a field that says how long to pause is not compared.
+    /// What a recorded call leaves in a back-off or a random generator is not compared.
     Pauses,
     /// What a recorded call leaves in a `shared` argument is not compared while another branch has that too.
     SharedArguments,
@@ -111,7 +111,7 @@ impl fmt::Display for Omission {
             Omission::Delays => write!(f, "bounded to {LEAPS} leaps of the clock past a deadline"),
             Omission::Cpus => write!(f, "only with `cpus()` as {CPUS}"),
             Omission::LateFields => write!(f, "without the owners of `var` fields after a struct's 56th"),
-            Omission::Pauses => write!(f, "without comparing the fields that say how long to pause"),
+            Omission::Pauses => write!(f, "without comparing the state of a back-off or a random generator"),
             Omission::SharedArguments => {
                 write!(f, "without comparing a `shared` argument that another branch has too")
             }

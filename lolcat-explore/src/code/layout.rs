@@ -73,7 +73,7 @@ pub(crate) struct Field {
     pub width: u32,
     /// The right to it, if it is a `var` field.
     pub right: Rights,
-    /// A recorded call may leave anything in it, as it only says how long to pause.
+    /// A recorded call may leave anything in it, as it only steers a back-off or random draws.
     pub is_pause: bool,
 }
 

@@ -8,6 +8,7 @@ mod lower;
 mod omissions;
 mod op;
 mod pauses;
+mod quiet;
 mod slice;
 mod watched;
 
@@ -163,7 +164,7 @@ impl<'p> Code<'p> {
         let borrows =
             |function: &Function| function.is_recorded && function.params.iter().any(WordType::is_output);
         if functions.values().any(borrows) {
-            for (referent, field) in pauses::fields(program) {
+            for (referent, field) in pauses::fields(program, &recorded) {
                 let layout = layouts.of(&referent);
                 let field = &mut layouts.all[layout].fields[field.index()];
                 field.is_pause = field.modifier == Modifier::Var;

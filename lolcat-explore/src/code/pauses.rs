@@ -1,10 +1,10 @@
-//! Finds the fields that say how long to pause, such as the delay of a back-off or the state of its random
-//! generator. How often a call had to pause is no part of what it gives back.
+//! Finds the fields by which a recorded call chooses how to pause, such as the delay of a back-off, and the
+//! state of a random generator that it draws from. How often a call had to retry is no part of what it gives back.
 
-use super::lower::ends_counted_loop;
-use lolcat_ir::{
-    BlockId, Body, Call, Callee, Exit, FieldId, FuncId, InstKind, Intrinsic, Local, Operands, Place,
-};
+use super::call_graph::CallGraph;
+use super::quiet::Quiet;
+use cranelift_entity::EntitySet;
+use lolcat_ir::{Body, Call, Callee, Exit, FieldId, FuncId, InstKind, Intrinsic, Local, Operands, Place};
 use lolcat_ir::{Program, Referent, Rvalue};
 use rustc_hash::{FxHashMap, FxHashSet};
 
@@ -19,16 +19,24 @@ enum Source {
 #[derive(Default)]
 struct Flows {
     sources: FxHashMap<Source, Vec<Source>>,
-    /// The arguments of `sleep`, and the limits of loops that only pause.
-    lengths: Vec<Source>,
+    /// The arguments of `sleep`, the tests that choose a pause, and random numbers.
+    choices: Vec<Source>,
 }
 
-pub(super) fn fields(program: &Program) -> Vec<(Referent, FieldId)> {
-    let mut flows = Flows::default();
-    for (id, function) in &program.functions {
-        function.body.iter().for_each(|body| flows.add_function(id, body));
+/// Every random number of `std` comes from this.
+const DRAW: &str = "Random.next";
+
+pub(super) fn fields(program: &Program, recorded: &EntitySet<FuncId>) -> Vec<(Referent, FieldId)> {
+    let (graph, quiet, mut flows) = (CallGraph::new(program), Quiet::new(program), Flows::default());
+    let called = graph.edges_below(recorded.iter()).into_iter().map(|(edge, _)| edge.callee);
+    for id in FxHashSet::from_iter(called.chain(recorded.iter())) {
+        let function = &program.functions[id];
+        function.body.iter().for_each(|body| flows.add_function(id, body, &quiet));
+        if function.name == DRAW && graph.is_in_library(id) {
+            flows.choices.push(Source::Result(id));
+        }
     }
-    let (mut pending, mut met, mut fields) = (flows.lengths, FxHashSet::default(), Vec::new());
+    let (mut pending, mut met, mut fields) = (flows.choices, FxHashSet::default(), Vec::new());
     while let Some(source) = pending.pop() {
         if met.insert(source.clone()) {
             pending.extend(flows.sources.remove(&source).unwrap_or_default());
@@ -53,17 +61,24 @@ impl Flows {
         }
     }
 
-    fn add_function(&mut self, id: FuncId, body: &Body) {
+    fn add_function(&mut self, id: FuncId, body: &Body, quiet: &Quiet) {
         let local = |local| Source::Local(id, local);
+        let field = |place: &Place| match *place {
+            Place::Field(base, field) => Some(Source::Field(body.locals[base].ty.referent()?.clone(), field)),
+            _ => None,
+        };
         for (at, block) in &body.blocks {
             for inst in &block.insts {
-                let InstKind::Assign { dest, value, .. } = &inst.kind else { continue };
+                let (dest, value) = match &inst.kind {
+                    InstKind::Assign { dest, value, .. } => (dest, value),
+                    InstKind::Store { place, value, .. } => {
+                        field(place).into_iter().for_each(|field| self.add(field, local(*value)));
+                        continue;
+                    }
+                };
                 match value {
-                    Rvalue::Read(_, Place::Field(base, field)) => {
-                        let referent = body.locals[*base].ty.referent();
-                        referent
-                            .into_iter()
-                            .for_each(|of| self.add(local(*dest), Source::Field(of.clone(), *field)));
+                    Rvalue::Read(_, place @ Place::Field(..)) => {
+                        field(place).into_iter().for_each(|field| self.add(local(*dest), field))
                     }
                     Rvalue::Read(_, Place::Element(..)) => {}
                     Rvalue::Read(..) | Rvalue::Convert(_) | Rvalue::Unary(..) | Rvalue::Binary(..) => {
@@ -71,7 +86,7 @@ impl Flows {
                     }
                     Rvalue::Call(call) => self.add_call(id, call, local(*dest)),
                     Rvalue::Intrinsic(Intrinsic::Sleep, args) => {
-                        self.lengths.extend(args.iter().copied().map(local))
+                        self.choices.extend(args.iter().copied().map(local))
                     }
                     _ => {}
                 }
@@ -79,32 +94,11 @@ impl Flows {
             match &block.exit {
                 Exit::Return(result) => self.add(Source::Result(id), local(*result)),
                 Exit::TailCall(call) => self.add_call(id, call, Source::Result(id)),
-                Exit::Branch { condition, then, .. } if only_pauses(body, *then, at) => {
-                    self.lengths.push(local(*condition))
+                Exit::Branch { condition, .. } if quiet.chooses_pause(id, body, at) => {
+                    self.choices.push(local(*condition))
                 }
                 _ => {}
             }
         }
     }
-}
-
-/// Whether this block starts the body of a `for` that has no branch, and does nothing but pause.
-fn only_pauses(body: &Body, mut at: BlockId, head: BlockId) -> bool {
-    let mut pauses = false;
-    for _ in 0..body.blocks.len() {
-        for inst in &body.blocks[at].insts {
-            let InstKind::Assign { value, .. } = &inst.kind else { return false };
-            match value {
-                Rvalue::Intrinsic(Intrinsic::Spin | Intrinsic::Yield | Intrinsic::Sleep, _) => pauses = true,
-                Rvalue::Const(_) | Rvalue::Binary(..) | Rvalue::Read(_, Place::Local(_)) => {}
-                _ => return false,
-            }
-        }
-        match body.blocks[at].exit {
-            Exit::Jump(next) if next == head => return pauses && ends_counted_loop(body, at),
-            Exit::Jump(next) => at = next,
-            _ => break,
-        }
-    }
-    false
 }

@@ -5,12 +5,14 @@
 //! when it is first handed over, and two executions agree if those names pair off one to one.
 //!
 //! The contents of an object count as far as no other thread can change them.
+//!
+//! Calls that run one at a time read the clock at other times, so readings count only by their order.
 
 use super::heap::digest_of;
 use super::interpret::Turn;
 use super::{Heap, Slot, Standing};
 use crate::code::{Field, Kind, WordType};
-use crate::value::{Digest, FIELDS, ObjectId, Rights, Value};
+use crate::value::{Digest, FIELDS, ObjectId, Rights, SCALED, TIMED, Value};
 use lolcat_ir::Modifier;
 use rustc_hash::{FxHashMap, FxHashSet};
 use std::sync::Arc;
@@ -30,6 +32,7 @@ pub(crate) struct Handed {
     /// All that must be equal.
     values: u128,
     objects: Arc<[Mention]>,
+    readings: Vec<i64>,
     /// What each `shared` argument held before the call and after it, if no other branch could lock it.
     changes: Vec<Option<[u128; 2]>>,
 }
@@ -44,6 +47,7 @@ struct Mention {
 impl Handed {
     pub(super) fn add_to(&self, digest: &mut Digest) {
         digest.add_wide(self.values);
+        self.readings.iter().for_each(|&reading| digest.add(reading as u64));
         for object in self.objects.iter() {
             digest.add(object.name);
             digest.add_wide(object.contents.unwrap_or(0));
@@ -61,10 +65,11 @@ impl Handed {
     }
 }
 
-/// Which object of one execution stands for which of another.
+/// Which object or reading of one execution stands for which of another.
 #[derive(Clone, Default)]
 pub(crate) struct Pairing {
     partners: [FxHashMap<u64, u64>; 2],
+    readings: Vec<(i64, i64)>,
     pub digest: u128,
 }
 
@@ -80,6 +85,19 @@ impl Pairing {
                 ours.contents.zip(theirs.contents).is_none_or(|(ours, theirs)| ours == theirs)
                     && self.pair(ours.name, theirs.name)
             })
+            && ours
+                .readings
+                .iter()
+                .zip(&theirs.readings)
+                .all(|(&ours, &theirs)| self.pair_readings(ours, theirs))
+    }
+
+    fn pair_readings(&mut self, ours: i64, theirs: i64) -> bool {
+        if !self.readings.contains(&(ours, theirs)) {
+            self.readings.push((ours, theirs));
+            self.digest = self.digest.wrapping_add(Digest::of([ours as u64, theirs as u64, 0]));
+        }
+        self.readings.iter().all(|(our, their)| our.cmp(&ours) == their.cmp(&theirs))
     }
 
     fn pair(&mut self, ours: u64, theirs: u64) -> bool {
@@ -102,11 +120,12 @@ struct Walk {
     /// Each object, with the fields of it that the way there owns.
     order: Vec<(ObjectId, Rights)>,
     numbers: FxHashMap<(ObjectId, Rights), usize>,
+    readings: Vec<i64>,
 }
 
 impl Walk {
     fn new() -> Walk {
-        Walk { digest: Digest::new(), order: Vec::new(), numbers: FxHashMap::default() }
+        Walk { digest: Digest::new(), order: Vec::new(), numbers: FxHashMap::default(), readings: Vec::new() }
     }
 
     fn add(&mut self, turn: &Turn, value: Value, kind: Kind, rights: Rights) {
@@ -118,6 +137,10 @@ impl Walk {
                     self.order.len()
                 });
                 self.digest.add_pair(number as u64, 1 + u64::from(turn.machine.heap.object(id).length));
+            }
+            None if value.has(TIMED | SCALED) => {
+                self.digest.add_pair(u64::MAX, 0);
+                self.readings.push(value.bits as i64);
             }
             None => self.digest.add(value.bits),
         }
@@ -134,10 +157,16 @@ impl Walk {
         });
     }
 
-    /// Of the objects, only those that are named by their allocation count by which they are.
+    /// Of the objects, only those that are named by their allocation count by which they are. Readings count by
+    /// their order among themselves.
     fn finish_without_pairing(mut self, heap: &Heap) -> u128 {
         let names = self.order.iter().map(|&(id, _)| heap.object(id).name);
         names.filter(|name| name & BY_ALLOCATION != 0).for_each(|name| self.digest.add(name));
+        let mut sorted = self.readings.clone();
+        sorted.sort_unstable();
+        for reading in self.readings {
+            self.digest.add(sorted.partition_point(|&other| other < reading) as u64);
+        }
         self.digest.finish()
     }
 
@@ -257,7 +286,7 @@ impl Turn<'_, '_> {
             Mention { name: *name, contents: contents(self, id) }
         };
         let objects = walk.order.iter().zip(0..).map(mention).collect();
-        Handed { values: walk.digest.finish(), objects, changes: Vec::new() }
+        Handed { values: walk.digest.finish(), objects, readings: walk.readings.clone(), changes: Vec::new() }
     }
 }
 
