@@ -6,7 +6,7 @@
 
 use super::interpret::{Flow, Stop, Turn};
 use super::{Machine, Note, Runner, Slot, Status, Thread};
-use crate::code::{Code, Pc};
+use crate::code::Code;
 use crate::value::{TIMED, Touch, VARIES, Value, Word};
 use std::sync::atomic::AtomicU64;
 use std::sync::atomic::Ordering::Relaxed;
@@ -21,17 +21,20 @@ pub(crate) const LEAPS: u8 = 3;
 const FAR_LEAP: u64 = 1 << 32;
 const LONGEST_LEAP: u64 = 1 << 41;
 
-/// For each instruction that has compared a reading, the leap in milliseconds that passes its deadline.
+/// Sites that share a place in the table share the furthest of their deadlines.
+const DEADLINE_PLACES: usize = 4096;
+
+/// For each [site](Machine::site) that has compared a reading, the leap in milliseconds that passes its deadline.
 pub(crate) struct Deadlines(Box<[AtomicU64]>);
 
 // Relaxed, throughout: they are read only after the search's workers have been joined.
 impl Deadlines {
     pub fn new(code: &Code) -> Deadlines {
-        Deadlines(code.ops.iter().filter(|_| code.reads_clock).map(|_| 0.into()).collect())
+        Deadlines((0..DEADLINE_PLACES).filter(|_| code.reads_clock).map(|_| 0.into()).collect())
     }
 
-    pub fn met(&self) -> impl Iterator<Item = (Pc, u64)> {
-        (0..).zip(self.0.iter().map(|leap| leap.load(Relaxed))).filter(|&(_, leap)| leap > 0)
+    pub fn met(&self) -> impl Iterator<Item = (usize, u64)> {
+        self.0.iter().map(|leap| leap.load(Relaxed)).enumerate().filter(|&(_, leap)| leap > 0)
     }
 }
 
@@ -99,11 +102,21 @@ impl Turn<'_, '_> {
         Ok(self.machine.move_clock(nanoseconds))
     }
 
+    /// A number computed from a reading is compared with one that is so far away. It may count in the unit that a
+    /// reading was last divided by. A wrong guess only costs a search, since the clock may leap by any time.
+    pub fn meet_scaled_deadline(&mut self, distance: f64) {
+        self.meet_deadline(None);
+        if let Some(unit) = self.runner.time_unit {
+            self.meet_deadline(Some((if distance == 0.0 { unit } else { distance * unit }) as u64));
+        }
+    }
+
     /// A reading is compared with something that is so many nanoseconds away, if that is known.
     pub fn meet_deadline(&mut self, distance: Option<u64>) {
         if let Some(deadlines) = &self.runner.deadlines {
             let leap = distance.map_or(FAR_LEAP, |distance| (distance / MILLISECOND + 1).min(LONGEST_LEAP));
-            let known = &deadlines.0[self.pc as usize];
+            let site = self.machine.threads[self.slot].site_at(self.pc, distance.is_some().into());
+            let known = &deadlines.0[site as usize % DEADLINE_PLACES];
             if known.load(Relaxed) < leap {
                 known.fetch_max(leap, Relaxed);
             }

@@ -4,19 +4,21 @@
 //! ends a few rounds before the loop changes its course.
 
 use super::numbers::Varying;
+use super::proof::Doubt;
 use super::waiting::{HURRIED_STEPS, Lookahead};
 use super::{Footprint, Hope, Machine, Scope, Slot};
-use crate::value::{Digest, VARIES, Value, Word};
+use crate::value::{Digest, Touch, VARIES, Value, Word};
 use rustc_hash::FxHashSet;
 
 /// How many rounds before the change are interleaved with other threads.
 const LAST_ROUNDS: usize = 2;
 
-/// After so many steps a back-off has reached its longest delay, and the loop may be proved endless.
-const SETTLING_STEPS: usize = 512;
+/// After so many ticks a back-off has reached its longest delay, and the loop may be proved endless.
+const SETTLING_TICKS: usize = 512;
 
-/// How far off a loop's end is looked for step by step.
-const FURTHEST_STEPS: usize = 1 << 18;
+/// How far off a loop's end is looked for step by step: in any loop, and in one that is seen to have a way out.
+const FAR_STEPS: usize = 1 << 18;
+const FURTHEST_STEPS: usize = 1 << 22;
 
 /// A loop is taken to have no limit if that is further off than this.
 const MOST_ROUNDS: u64 = 1 << 44;
@@ -75,12 +77,14 @@ impl Lookahead<'_, '_> {
     pub fn plan_hurry(&mut self, machine: &mut Machine, is_curious: bool) -> Hurry {
         let (start, slot) = (machine.clone(), self.slot);
         let (mut sites, mut round, mut tries) = (FxHashSet::default(), None, 0);
+        let mut looks_further = false;
         for tick in 0..FURTHEST_STEPS {
             // A history of more calls would take too long to check.
-            let is_enough = tick >= HURRIED_STEPS && machine.history().len() > start.history().len();
+            let is_enough = tick >= HURRIED_STEPS && machine.history().len() > start.history().len()
+                || tick >= FAR_STEPS && !looks_further;
             if is_enough || tick % 64 == 0 && self.runner.is_out_of_time() {
                 break;
-            } else if tick > SETTLING_STEPS && machine.heap.wants_collection() {
+            } else if tick > SETTLING_TICKS && machine.heap.wants_collection() {
                 machine.collect();
             }
             let is_new = sites.insert(machine.site(slot)) && round.is_some() && is_curious;
@@ -89,7 +93,7 @@ impl Lookahead<'_, '_> {
             }
             if is_curious
                 && tries < 4
-                && tick <= SETTLING_STEPS
+                && tick <= SETTLING_TICKS
                 && machine.position(slot) == start.position(slot)
             {
                 tries += 1;
@@ -100,10 +104,15 @@ impl Lookahead<'_, '_> {
             if round.is_none() && machine.position(slot) == start.position(slot) {
                 round = Some(tick + 1);
             }
-            if tick == SETTLING_STEPS
-                && let Some(all) = self.runner.refute(Hope::Effect, machine, |other| other == slot)
-            {
-                return Hurry::Endless(all);
+            if tick == SETTLING_TICKS {
+                match self.runner.refute_or_doubt(Hope::Effect, machine, |other| other == slot) {
+                    Ok(all) => return Hurry::Endless(all),
+                    // A leap of the clock gets to a deadline sooner.
+                    Err(doubt) => {
+                        looks_further = doubt == Doubt::MayHappen
+                            && !self.runner.footprint.accesses.contains(&(Word::CLOCK, Touch::Write))
+                    }
+                }
             }
         }
         Hurry::GoesOn

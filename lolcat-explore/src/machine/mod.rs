@@ -109,6 +109,11 @@ pub(crate) struct Machine {
 }
 
 impl Thread {
+    fn site_at(&self, pc: Pc, seed: u64) -> u64 {
+        let calls = self.returns.iter().rev().take(8).chain([&pc]);
+        calls.fold(seed, |site, &pc| fold(!site ^ u64::from(pc), 0x9e37_79b9_7f4a_7c15))
+    }
+
     fn roots(&self) -> impl Iterator<Item = Value> {
         let locks = self.holds.iter().map(|&(lock, _)| Value::reference(lock, 0));
         self.stack.iter().copied().chain([self.handle]).chain(locks)
@@ -177,9 +182,7 @@ impl Machine {
 
     /// Tells where in the program the thread stands, and by which of its latest calls it got there.
     pub fn site(&self, slot: Slot) -> u64 {
-        let thread = &self.threads[slot];
-        let calls = thread.returns.iter().rev().take(8).chain([&thread.pc]);
-        calls.fold(slot as u64, |site, &pc| fold(!site ^ u64::from(pc), 0x9e37_79b9_7f4a_7c15))
+        self.threads[slot].site_at(self.threads[slot].pc, slot as u64)
     }
 
     /// The accesses that a thread is kept from making, other than by a `join`.

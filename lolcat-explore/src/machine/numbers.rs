@@ -104,9 +104,12 @@ impl Turn<'_, '_> {
         let (left, right) = (self.get(left), self.get(right));
         let both = left.with(right.tags);
         let mut tags = if both.has(DERIVED) { self.bend(both) } else { 0 };
+        let (first, second) = (f64::from_bits(left.bits), f64::from_bits(right.bits));
         if tags & SCALED != 0 && is_comparison(op) {
-            self.meet_deadline(None);
+            self.meet_scaled_deadline((first - second).abs());
             tags &= VARIES;
+        } else if op == BinaryOp::Divide && left.has(SCALED) && !right.has(SCALED) {
+            self.runner.time_unit = Some(second.abs());
         }
         self.set(dest, Value { bits: on_floats(op, left.bits, right.bits), tags });
     }
@@ -117,8 +120,10 @@ impl Turn<'_, '_> {
         let (both, first, second) = (left.with(right.tags), left.bits as i64, right.bits as i64);
         match op {
             _ if is_comparison(op) => {
-                if both.has(TIMED | SCALED) {
-                    self.meet_deadline((!both.has(SCALED)).then(|| first.abs_diff(second)));
+                if both.has(SCALED) {
+                    self.meet_scaled_deadline(first.abs_diff(second) as f64);
+                } else if both.has(TIMED) {
+                    self.meet_deadline(Some(first.abs_diff(second)));
                 }
                 match &mut self.runner.varying {
                     Varying::Linear(course) => {
@@ -134,6 +139,10 @@ impl Turn<'_, '_> {
                 if left.tags & right.tags & VARIES == 0 && first.checked_mul(second).is_some() =>
             {
                 self.bend(both.without(VARIES)) | both.tags & VARIES
+            }
+            BinaryOp::Divide if left.has(TIMED) && !right.has(TIMED | SCALED) => {
+                self.runner.time_unit = Some(second.unsigned_abs() as f64);
+                self.bend(both)
             }
             _ => self.bend(both),
         }

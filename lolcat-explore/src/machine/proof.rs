@@ -11,7 +11,8 @@ use crate::value::{OBJECT, VARIES, Value, Word};
 use rustc_hash::{FxHashMap, FxHashSet};
 
 /// A word may hold so many numbers before it stands for any: in a quick attempt, and in a finer one.
-const MOST_VALUES: [usize; 2] = [4, 40];
+const FEW_VALUES: usize = 4;
+const MANY_VALUES: usize = 40;
 
 /// A proof is given up once its states take so many words.
 const MOST_WORDS: usize = 1 << 21;
@@ -29,6 +30,14 @@ pub(crate) enum Hope {
     Effect,
     /// The thread in this slot gets out of the loop that leads back to this [site](Machine::site).
     Escape(Slot, u64),
+}
+
+/// Why there is no proof.
+#[derive(PartialEq, Eq)]
+pub(super) enum Doubt {
+    /// Some numbers would fulfil the hope.
+    MayHappen,
+    Unknown,
 }
 
 #[derive(PartialEq, Eq, Hash)]
@@ -111,10 +120,22 @@ impl Runner<'_> {
     /// Whether the hope is vain while only these threads run, and those that they start. No deferred one
     /// does. The proof gives all that they may do meanwhile.
     pub fn refute(&self, hope: Hope, start: &Machine, runs: impl Fn(Slot) -> bool) -> Option<Footprint> {
+        self.refute_or_doubt(hope, start, runs).ok()
+    }
+
+    pub(super) fn refute_or_doubt(
+        &self,
+        hope: Hope,
+        start: &Machine,
+        runs: impl Fn(Slot) -> bool,
+    ) -> Result<Footprint, Doubt> {
+        if !start.is_small() {
+            return Err(Doubt::Unknown);
+        }
         let frozen = start.unfinished().filter(|&slot| !runs(slot)).collect();
         let attempt =
             |most| self.attempt(hope, start, &frozen, Widening { held: FxHashMap::default(), most });
-        MOST_VALUES.into_iter().filter(|_| start.is_small()).find_map(attempt)
+        attempt(FEW_VALUES).or_else(|_| attempt(MANY_VALUES))
     }
 
     fn attempt(
@@ -123,7 +144,7 @@ impl Runner<'_> {
         start: &Machine,
         frozen: &FxHashSet<Slot>,
         mut widening: Widening,
-    ) -> Option<Footprint> {
+    ) -> Result<Footprint, Doubt> {
         let settings = Settings { keeps_output: false, compares_outcomes: false, ..self.settings };
         let mut runner = Runner::new(self.code, settings);
         let (mut first, asks_for_loop) = (start.clone(), matches!(hope, Hope::Escape(..)));
@@ -136,10 +157,11 @@ impl Runner<'_> {
                 Hope::Progress => runner.footprint.finishes_call,
                 Hope::Effect => runner.footprint.has_effect,
             };
-            if is_met || runner.footprint.is_unsure || machine.end.is_some() || words > MOST_WORDS {
-                return None;
+            if runner.footprint.is_unsure || machine.end.is_some() || words > MOST_WORDS {
+                return Err(Doubt::Unknown);
+            } else if is_met || machine.unfinished().next().is_none() {
+                return Err(Doubt::MayHappen);
             }
-            machine.unfinished().next()?;
             machine.collect();
             widening.apply(&mut machine, start);
             words += machine.size();
@@ -167,7 +189,7 @@ impl Runner<'_> {
                 pending.push((machine, None));
             }
         }
-        (!asks_for_loop || graph.all_lead_to_goals()).then_some(runner.footprint)
+        (!asks_for_loop || graph.all_lead_to_goals()).then_some(runner.footprint).ok_or(Doubt::MayHappen)
     }
 
     /// The library checks its arguments, such as the limit of a random number, and a guess may fail that. If

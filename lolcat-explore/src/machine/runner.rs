@@ -89,6 +89,8 @@ pub(crate) struct Runner<'a> {
     pub footprint: Footprint,
     pub observer: Option<&'a mut dyn Observer>,
     pub deadlines: Option<Arc<Deadlines>>,
+    /// How many nanoseconds a reading of the clock was last divided by.
+    pub(super) time_unit: Option<f64>,
     pub(super) varying: Varying,
     pub(super) registers: Vec<Value>,
     /// Arguments and results on their way from one function to another.
@@ -108,6 +110,7 @@ impl<'a> Runner<'a> {
             footprint,
             observer: None,
             deadlines,
+            time_unit: None,
             varying,
             registers,
             passed,

@@ -6,7 +6,7 @@
 //!
 //! Cycles are found by Tarjan's algorithm. Every thread is tried at every state that leads to one.
 
-use super::hangs::Spinners;
+use super::hangs::{Round, Spinners};
 use super::schedule::{Schedule, Token};
 use super::summary::{Choices, Summary, Threads};
 use super::{Halt, Pass, cycles};
@@ -18,7 +18,7 @@ use std::sync::Arc;
 use std::sync::atomic::AtomicBool;
 
 /// Beyond any of these an execution is finished on the fair schedule alone.
-const MOST_FRAMES: usize = 100_000;
+pub(super) const MOST_FRAMES: usize = 100_000;
 const MOST_OPEN_STATES: usize = 1 << 20;
 const MOST_NAMED_OBJECTS: usize = 1 << 24;
 
@@ -76,6 +76,7 @@ pub(super) struct Frame {
     pub slot: Slot,
     /// Where the thread stood before it.
     pub site: u64,
+    pub round: Option<Round>,
     /// Several, where they leave no choice.
     pub steps: u64,
     pub footprint: Footprint,
@@ -222,6 +223,9 @@ impl<'s, 'a> Dfs<'s, 'a> {
         } else if machine.threads.len() > Threads::BITS as usize {
             return self.finish(machine, Some(Bound::Threads)).map(Some);
         } else if is_too_long {
+            if position.budget.is_none() && self.runner.settings.reduces {
+                self.search_last_rounds(machine, position.last)?;
+            }
             return self.finish(machine, Some(Bound::Length)).map(Some);
         }
 
@@ -265,7 +269,8 @@ impl<'s, 'a> Dfs<'s, 'a> {
             return Ok(None);
         }
 
-        if !is_short && self.is_spinning(machine, position.last) {
+        let round = self.round_of_calls(machine);
+        if self.repeats_calls(round) || !is_short && self.is_spinning(machine, position.last) {
             return self.finish(machine, Some(Bound::CountingWait)).map(Some);
         }
 
@@ -289,6 +294,7 @@ impl<'s, 'a> Dfs<'s, 'a> {
             shared: Vec::new(),
             slot: first,
             site: 0,
+            round,
             steps: 0,
             footprint: Footprint::default(),
             below: Below { summary, low: usize::MAX, can_leave: false, is_short },

@@ -18,6 +18,9 @@ const WATCHED_STEPS: usize = 64;
 const SPINS: usize = 5;
 const SPINNING_FRAMES: usize = 160;
 
+/// How often a cycle of recorded calls is gone round.
+const POLLS: usize = 3;
+
 /// How many steps of a hang are shown after it has become certain.
 const SHOWN_STEPS: u64 = 8;
 
@@ -62,7 +65,35 @@ fn settle(
     Some(schedule)
 }
 
+/// A state in which a recorded call has just been made, but for its history; and the length of that.
+#[derive(Clone, Copy)]
+pub(super) struct Round {
+    future: u128,
+    events: usize,
+}
+
 impl Dfs<'_, '_> {
+    /// Nothing unless the history has grown since the last round.
+    pub fn round_of_calls(&mut self, machine: &Machine) -> Option<Round> {
+        let events =
+            Some(machine.history().len()).filter(|&events| events > 0 && self.runner.settings.reduces)?;
+        let last = self.recent_rounds().next().map(|round| round.events);
+        (last != Some(events))
+            .then(|| Round { future: self.runner.fingerprint(machine, Scope::Future), events })
+    }
+
+    /// Whether the threads have gone round a cycle a few times, and only the history tells the rounds apart. So it
+    /// is when one polls by a call that takes a lock.
+    pub fn repeats_calls(&self, round: Option<Round>) -> bool {
+        round.is_some_and(|round| {
+            self.recent_rounds().filter(|earlier| earlier.future == round.future).count() >= POLLS
+        })
+    }
+
+    fn recent_rounds(&self) -> impl Iterator<Item = Round> {
+        self.frames.iter().rev().take(SPINNING_FRAMES).filter_map(|frame| frame.round)
+    }
+
     /// Whether the thread has gone round a loop a few times, and the threads that moved meanwhile could go
     /// on so for ever, through states that are all new. A loop that writes nothing is the machine's concern.
     pub fn is_spinning(&mut self, machine: &Machine, slot: Slot) -> bool {

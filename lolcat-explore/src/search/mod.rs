@@ -3,6 +3,7 @@
 mod cycles;
 mod dfs;
 mod hangs;
+mod last_rounds;
 mod linearize;
 mod pass;
 mod random;
@@ -54,6 +55,8 @@ pub(crate) struct Search<'a> {
     start: Machine,
     deadlines: Arc<Deadlines>,
     table: Table,
+    /// The sites of the long loops whose end has been looked for.
+    long_loops: Mutex<BTreeSet<u64>>,
     found: Mutex<Option<Result<(FailureKind, Token), Error>>>,
     has_found: AtomicBool,
     outcomes: Mutex<BTreeSet<Outcome>>,
@@ -117,7 +120,7 @@ impl<'a> Search<'a> {
         let start = runner.start();
         let may_leap = code.reads_clock && setup.leap == 0;
         let half_time = settings.deadline.filter(|_| may_leap).map(|end| began + (end - began) / 2);
-        let (table, found, has_found, outcomes) = Default::default();
+        let (table, long_loops, found, has_found, outcomes) = Default::default();
         Search {
             code,
             options,
@@ -127,6 +130,7 @@ impl<'a> Search<'a> {
             start,
             deadlines,
             table,
+            long_loops,
             found,
             has_found,
             outcomes,
@@ -263,7 +267,9 @@ impl<'a> Search<'a> {
             let tally = Tally::default();
             let pass = Pass::new(self, &tally, None);
             pass.may_share.store(false, Relaxed);
-            self.deepen(&pass, &mut 0, preemptions.min(u32::MAX - 1));
+            // No bounded search would get as far as such a long schedule again.
+            let is_long = found.1.schedule.len() > dfs::MOST_FRAMES as u64;
+            self.deepen(&pass, &mut 0, preemptions.min(u32::MAX - 1) - u32::from(is_long));
         }
         self.take_found().and_then(Result::ok).unwrap_or(found)
     }

@@ -11,7 +11,7 @@ use std::collections::BTreeSet;
 use std::sync::Mutex;
 use std::sync::atomic::Ordering::Relaxed;
 use std::sync::atomic::{AtomicBool, AtomicU64, AtomicUsize};
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
 /// What one way of searching has done, over all of its passes.
 #[derive(Default)]
@@ -35,6 +35,11 @@ impl<'s, 'a> Pass<'s, 'a> {
     pub fn new(search: &'s Search<'a>, tally: &'s Tally, pause: Option<Instant>) -> Self {
         let may_share = search.options.reduction.into();
         Pass { search, tally, pause, tasks: 1.into(), waiting: 0.into(), may_share }
+    }
+
+    /// Another pass with the same tally, and a turn of its own.
+    pub fn aside(&self, turn: Duration) -> Self {
+        Pass::new(self.search, self.tally, Instant::now().checked_add(turn))
     }
 
     /// Searches from a state. Tells whether the budget kept it from some schedule.

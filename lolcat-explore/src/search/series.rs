@@ -2,11 +2,12 @@
 //! more for each leap of the clock that passes a deadline.
 
 use super::Search;
-use crate::code::{Code, Pc, layers};
+use crate::code::{Code, layers};
+use crate::machine::LEAPS;
 use crate::setup::Setup;
 use crate::{Bound, Error, FailureKind, Omission, Options, Verdict};
 use lolcat_ir::{FuncId, Program};
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 use std::time::{Duration, Instant};
 
 /// Of more different deadlines, the furthest are passed.
@@ -60,7 +61,7 @@ fn search_layer(
     layer: usize,
     limit: Option<Duration>,
 ) -> Result<Verdict, Error> {
-    let (began, mut known) = (Instant::now(), BTreeSet::<Pc>::new());
+    let (began, mut known) = (Instant::now(), BTreeMap::new());
     let (mut pending, mut tried) = (BTreeSet::from([0]), BTreeSet::new());
     let mut total = Verdict { omissions: code.omissions(options).collect(), ..Verdict::empty() };
     while let Some(leap) = pending.pop_last().filter(|_| tried.len() <= MOST_LEAP_LENGTHS) {
@@ -75,10 +76,16 @@ fn search_layer(
             break;
         }
         tried.insert(leap);
-        // After a leap a known deadline is far behind, and that distance means nothing.
-        for (_, leap) in deadlines.met().filter(|&(pc, _)| known.insert(pc)) {
+        for (site, needed) in deadlines.met() {
             total.omissions.insert(Omission::Delays);
-            pending.extend(Some(leap).filter(|leap| !tried.contains(leap)));
+            // The leaps leave a known deadline far behind, and that distance means nothing.
+            if known.get(&site).is_none_or(|&before| needed > (u64::from(LEAPS) + 1) * leap.max(before)) {
+                known.insert(site, needed);
+                let alike = needed..=needed + needed / 16;
+                if tried.range(alike.clone()).chain(pending.range(alike)).next().is_none() {
+                    pending.insert(needed);
+                }
+            }
         }
     }
     Ok(total)
