@@ -20,7 +20,7 @@ pub(crate) const MARKED: u64 = 1 << 1;
 pub(crate) const PRISTINE: u64 = 1 << 2;
 /// A loan of a pristine reference, which must not be kept.
 pub(crate) const LENT: u64 = 1 << 3;
-/// A number that stands for any number, in a proof that a loop never ends.
+/// A number or a reference that stands for any, in a proof that a loop never ends.
 pub(crate) const VARIES: u64 = 1 << 4;
 /// A reading of the clock, or a sum or difference with one: it counts nanoseconds.
 pub(crate) const TIMED: u64 = 1 << 5;

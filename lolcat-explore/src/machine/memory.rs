@@ -44,7 +44,10 @@ impl Turn<'_, '_> {
     }
 
     pub fn object(&mut self, reg: Reg) -> Flow<ObjectId> {
-        self.get(reg).object().ok_or_else(|| self.trap("null dereference"))
+        self.get(reg).object().ok_or_else(|| {
+            self.thread_depends_on(self.get(reg));
+            self.trap("null dereference")
+        })
     }
 
     pub fn length(&mut self, dest: Reg, of: Reg, kind: Kind) -> Flow {
@@ -100,7 +103,7 @@ impl Turn<'_, '_> {
     pub fn write_atomically(&mut self, word: Word, value: Value, is_shared: bool) {
         let before = self.machine.heap.get(word);
         self.write(word, value);
-        if is_shared && before.untimed() != value.untimed() {
+        if is_shared && self.may_differ(before, value) {
             self.changed(word);
         }
     }

@@ -25,6 +25,7 @@ mod races;
 mod runner;
 mod threads;
 mod waiting;
+mod widening;
 
 pub(crate) use calls::CallEvent;
 pub(crate) use clock::{Deadlines, LEAPS};

@@ -44,10 +44,16 @@ impl Turn<'_, '_> {
     }
 
     /// Nothing is proved of a loop whose course depends on a number that varies.
-    fn thread_depends_on(&mut self, value: Value) {
+    pub fn thread_depends_on(&mut self, value: Value) {
         if value.has(VARIES) {
             (self.runner.footprint.has_effect, self.runner.footprint.is_unsure) = (true, true);
         }
+    }
+
+    /// Two values that stand for any may differ although their bits agree.
+    pub fn may_differ(&self, before: Value, after: Value) -> bool {
+        before.untimed() != after.untimed()
+            || after.has(VARIES) && matches!(self.runner.varying, Varying::Guessed { .. })
     }
 
     /// How a test of this value comes out.

@@ -5,14 +5,9 @@
 //! followed both ways. That leaves finitely many states, which cover all that can really be reached.
 
 use super::numbers::Varying;
+use super::widening::Widening;
 use super::{End, Fault, Footprint, Machine, Runner, Scope, Settings, Slot, Status, Thread};
-use crate::code::{LayoutId, Pc};
-use crate::value::{OBJECT, VARIES, Value, Word};
 use rustc_hash::{FxHashMap, FxHashSet};
-
-/// A word may hold so many numbers before it stands for any: in a quick attempt, and in a finer one.
-const FEW_VALUES: usize = 4;
-const MANY_VALUES: usize = 40;
 
 /// A proof is given up once its states take so many words.
 const MOST_WORDS: usize = 1 << 21;
@@ -37,52 +32,8 @@ pub(crate) enum Hope {
 pub(super) enum Doubt {
     /// Some numbers would fulfil the hope.
     MayHappen,
+    TooLarge,
     Unknown,
-}
-
-#[derive(PartialEq, Eq, Hash)]
-enum Place {
-    Stack(Slot, Pc, usize),
-    Heap(LayoutId, Word),
-}
-
-struct Widening {
-    held: FxHashMap<Place, Vec<u64>>,
-    most: usize,
-}
-
-impl Widening {
-    fn widen(&mut self, place: Place, value: Value) -> Value {
-        if value.has(OBJECT | VARIES) || value.bits == 0 {
-            return value;
-        }
-        let held = self.held.entry(place).or_default();
-        if held.len() == self.most {
-            return value.with(VARIES);
-        } else if !held.contains(&value.bits) {
-            held.push(value.bits);
-        }
-        value
-    }
-
-    /// Most of the heap stays as it was at the start, and need not be counted.
-    fn apply(&mut self, machine: &mut Machine, start: &Machine) {
-        for (slot, thread) in machine.threads.iter_mut().enumerate() {
-            for (at, value) in thread.stack.iter_mut().enumerate() {
-                *value = self.widen(Place::Stack(slot, thread.pc, at), *value);
-            }
-        }
-        for object in 0..machine.heap.ids() as u32 {
-            let first = if start.heap.is_live(object) { start.heap.words(object) } else { &[] };
-            for offset in 0..machine.heap.words(object).len() as u32 {
-                let word = Word { object, offset };
-                let (value, layout) = (machine.heap.get(word), machine.heap.object(object).layout);
-                if first.get(offset as usize) != Some(&value) {
-                    machine.heap.set(word, self.widen(Place::Heap(layout, word), value));
-                }
-            }
-        }
-    }
 }
 
 /// The states of a proof, each with those that lead straight to it.
@@ -130,12 +81,14 @@ impl Runner<'_> {
         runs: impl Fn(Slot) -> bool,
     ) -> Result<Footprint, Doubt> {
         if !start.is_small() {
-            return Err(Doubt::Unknown);
+            return Err(Doubt::TooLarge);
         }
         let frozen = start.unfinished().filter(|&slot| !runs(slot)).collect();
-        let attempt =
-            |most| self.attempt(hope, start, &frozen, Widening { held: FxHashMap::default(), most });
-        attempt(FEW_VALUES).or_else(|_| attempt(MANY_VALUES))
+        let attempt = |widening| self.attempt(hope, start, &frozen, widening);
+        attempt(Widening::quick()).or_else(|doubt| match doubt {
+            Doubt::TooLarge => attempt(Widening::shallow()),
+            _ => attempt(Widening::fine()),
+        })
     }
 
     fn attempt(
@@ -157,13 +110,14 @@ impl Runner<'_> {
                 Hope::Progress => runner.footprint.finishes_call,
                 Hope::Effect => runner.footprint.has_effect,
             };
-            if runner.footprint.is_unsure || machine.end.is_some() || words > MOST_WORDS {
+            if runner.footprint.is_unsure || machine.end.is_some() {
                 return Err(Doubt::Unknown);
+            } else if words > MOST_WORDS {
+                return Err(Doubt::TooLarge);
             } else if is_met || machine.unfinished().next().is_none() {
                 return Err(Doubt::MayHappen);
             }
-            machine.collect();
-            widening.apply(&mut machine, start);
+            widening.apply(self.code, &mut machine, start);
             words += machine.size();
 
             let can_run = |slot: &Slot| {
