@@ -5,13 +5,9 @@
 //! followed both ways. That leaves finitely many states, which cover all that can really be reached.
 
 use super::numbers::Varying;
+use super::widening::Widening;
 use super::{End, Fault, Footprint, Machine, Runner, Scope, Settings, Slot, Status, Thread};
-use crate::code::{LayoutId, Pc};
-use crate::value::{OBJECT, VARIES, Value, Word};
 use rustc_hash::{FxHashMap, FxHashSet};
-
-/// A word may hold so many numbers before it stands for any: in a quick attempt, and in a finer one.
-const MOST_VALUES: [usize; 2] = [4, 40];
 
 /// A proof is given up once its states take so many words.
 const MOST_WORDS: usize = 1 << 21;
@@ -31,49 +27,13 @@ pub(crate) enum Hope {
     Escape(Slot, u64),
 }
 
-#[derive(PartialEq, Eq, Hash)]
-enum Place {
-    Stack(Slot, Pc, usize),
-    Heap(LayoutId, Word),
-}
-
-struct Widening {
-    held: FxHashMap<Place, Vec<u64>>,
-    most: usize,
-}
-
-impl Widening {
-    fn widen(&mut self, place: Place, value: Value) -> Value {
-        if value.has(OBJECT | VARIES) || value.bits == 0 {
-            return value;
-        }
-        let held = self.held.entry(place).or_default();
-        if held.len() == self.most {
-            return value.with(VARIES);
-        } else if !held.contains(&value.bits) {
-            held.push(value.bits);
-        }
-        value
-    }
-
-    /// Most of the heap stays as it was at the start, and need not be counted.
-    fn apply(&mut self, machine: &mut Machine, start: &Machine) {
-        for (slot, thread) in machine.threads.iter_mut().enumerate() {
-            for (at, value) in thread.stack.iter_mut().enumerate() {
-                *value = self.widen(Place::Stack(slot, thread.pc, at), *value);
-            }
-        }
-        for object in 0..machine.heap.ids() as u32 {
-            let first = if start.heap.is_live(object) { start.heap.words(object) } else { &[] };
-            for offset in 0..machine.heap.words(object).len() as u32 {
-                let word = Word { object, offset };
-                let (value, layout) = (machine.heap.get(word), machine.heap.object(object).layout);
-                if first.get(offset as usize) != Some(&value) {
-                    machine.heap.set(word, self.widen(Place::Heap(layout, word), value));
-                }
-            }
-        }
-    }
+/// Why there is no proof.
+#[derive(PartialEq, Eq)]
+pub(super) enum Doubt {
+    /// Some numbers would fulfil the hope.
+    MayHappen,
+    TooLarge,
+    Unknown,
 }
 
 /// The states of a proof, each with those that lead straight to it.
@@ -111,10 +71,24 @@ impl Runner<'_> {
     /// Whether the hope is vain while only these threads run, and those that they start. No deferred one
     /// does. The proof gives all that they may do meanwhile.
     pub fn refute(&self, hope: Hope, start: &Machine, runs: impl Fn(Slot) -> bool) -> Option<Footprint> {
+        self.refute_or_doubt(hope, start, runs).ok()
+    }
+
+    pub(super) fn refute_or_doubt(
+        &self,
+        hope: Hope,
+        start: &Machine,
+        runs: impl Fn(Slot) -> bool,
+    ) -> Result<Footprint, Doubt> {
+        if !start.is_small() {
+            return Err(Doubt::TooLarge);
+        }
         let frozen = start.unfinished().filter(|&slot| !runs(slot)).collect();
-        let attempt =
-            |most| self.attempt(hope, start, &frozen, Widening { held: FxHashMap::default(), most });
-        MOST_VALUES.into_iter().filter(|_| start.is_small()).find_map(attempt)
+        let attempt = |widening| self.attempt(hope, start, &frozen, widening);
+        attempt(Widening::quick()).or_else(|doubt| match doubt {
+            Doubt::TooLarge => attempt(Widening::shallow()),
+            _ => attempt(Widening::fine()),
+        })
     }
 
     fn attempt(
@@ -123,7 +97,7 @@ impl Runner<'_> {
         start: &Machine,
         frozen: &FxHashSet<Slot>,
         mut widening: Widening,
-    ) -> Option<Footprint> {
+    ) -> Result<Footprint, Doubt> {
         let settings = Settings { keeps_output: false, compares_outcomes: false, ..self.settings };
         let mut runner = Runner::new(self.code, settings);
         let (mut first, asks_for_loop) = (start.clone(), matches!(hope, Hope::Escape(..)));
@@ -136,12 +110,14 @@ impl Runner<'_> {
                 Hope::Progress => runner.footprint.finishes_call,
                 Hope::Effect => runner.footprint.has_effect,
             };
-            if is_met || runner.footprint.is_unsure || machine.end.is_some() || words > MOST_WORDS {
-                return None;
+            if runner.footprint.is_unsure || machine.end.is_some() {
+                return Err(Doubt::Unknown);
+            } else if words > MOST_WORDS {
+                return Err(Doubt::TooLarge);
+            } else if is_met || machine.unfinished().next().is_none() {
+                return Err(Doubt::MayHappen);
             }
-            machine.unfinished().next()?;
-            machine.collect();
-            widening.apply(&mut machine, start);
+            widening.apply(self.code, &mut machine, start);
             words += machine.size();
 
             let can_run = |slot: &Slot| {
@@ -167,7 +143,7 @@ impl Runner<'_> {
                 pending.push((machine, None));
             }
         }
-        (!asks_for_loop || graph.all_lead_to_goals()).then_some(runner.footprint)
+        (!asks_for_loop || graph.all_lead_to_goals()).then_some(runner.footprint).ok_or(Doubt::MayHappen)
     }
 
     /// The library checks its arguments, such as the limit of a random number, and a guess may fail that. If
