@@ -20,6 +20,8 @@ pub(crate) struct Allocator {
     pub(super) windows: Vec<Window>,
     /// Used since the last slice of collector work.
     pub(super) unpaid_bytes: usize,
+    /// The runs that it has fetched since then.
+    pub(super) fetches: usize,
     /// A cycle, and how long this thread has yielded during it.
     pub(super) lost: (u32, Duration),
     pub(super) famine: Famine,
@@ -27,12 +29,13 @@ pub(crate) struct Allocator {
 
 impl Allocator {
     pub fn new(heap: &Heap) -> Allocator {
-        let (unpaid_bytes, lost, famine) = Default::default();
+        let (unpaid_bytes, fetches, lost, famine) = Default::default();
         let classes = heap.classes.count();
         Allocator {
             held_classes: Vec::with_capacity(classes),
             windows: vec![Window::default(); classes],
             unpaid_bytes,
+            fetches,
             lost,
             famine,
         }
@@ -75,6 +78,7 @@ impl Mutator {
 
     fn pay_for_runs(&mut self) {
         let bytes = std::mem::take(&mut self.allocator.unpaid_bytes);
+        self.heap().pace.note_fetches(std::mem::take(&mut self.allocator.fetches));
         self.pay_for(bytes);
     }
 

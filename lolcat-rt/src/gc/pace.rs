@@ -20,6 +20,8 @@ pub(super) struct Pace {
     /// The objects that this cycle has traced, and the frames that it has scanned.
     traced: AtomicUsize,
     scanned: AtomicUsize,
+    /// See [`Census::fetches`].
+    fetches: Padded<AtomicUsize>,
     /// What the last cycle traced.
     live: AtomicUsize,
     /// What it traced and scanned.
@@ -39,6 +41,12 @@ impl Pace {
 
     pub fn note_scanned(&self, bytes: usize) {
         self.scanned.fetch_add(bytes, Relaxed);
+    }
+
+    pub fn note_fetches(&self, count: usize) {
+        if count != 0 {
+            self.fetches.fetch_add(count, Relaxed);
+        }
     }
 
     /// Nobody allocated during a yield between these times. Others may have reported part of it.
@@ -117,6 +125,7 @@ impl Heap {
             slack,
             earlier_slack: pace.slack.swap(slack, Relaxed),
             threads,
+            fetches: pace.fetches.swap(0, Relaxed),
             allocated: pace.allocated(),
             capacity: self.blocks.capacity(),
             stress: self.stress,

@@ -24,6 +24,10 @@ const BUDGET_PER_VISIT: usize = 24 << 10;
 /// About what a thread could have allocated in the time that it gave to others.
 const BUDGET_PER_MICROSECOND: usize = 8 << 10;
 
+/// A run that has to be fetched is mostly a hole between survivors, and a longer cycle has few more of those.
+const BUDGET_PER_FETCH: usize = 96;
+const MOST_FOR_FETCHES: usize = 96 << 20;
+
 /// So many packets of grey objects are always kept, in the margin outside the cap.
 const SPARE_PACKETS: usize = 256;
 
@@ -43,6 +47,8 @@ pub(super) struct Census {
     pub slack: usize,
     pub earlier_slack: usize,
     pub threads: usize,
+    /// How many runs have been [fetched](should_fetch) since the last census.
+    pub fetches: usize,
     /// See [`recent_delay`].
     pub delay: Duration,
     /// Allocated since the program began.
@@ -65,7 +71,7 @@ pub(super) fn recent_delay(before: Duration, in_this_cycle: Duration) -> Duratio
 /// How much may be allocated from the beginning of this cycle to that of the next. Every cost of a cycle
 /// adds to it, so that the cost of a byte depends on none of them.
 pub(super) fn budget(census: Census) -> usize {
-    let Census { live, work, threads, delay, allocated, capacity, stress, .. } = census;
+    let Census { live, work, threads, fetches, delay, allocated, capacity, stress, .. } = census;
     let wanted = if stress {
         // Every allocation at first, and seldom enough later for a long program to finish.
         (allocated / 256).min(BLOCK_BYTES).max(work / 2)
@@ -75,9 +81,10 @@ pub(super) fn budget(census: Census) -> usize {
         let (lasting, slack) = (work.min(census.earlier_work), census.slack.min(census.earlier_slack));
         let small = (BASE_BUDGET + threads * BUDGET_PER_THREAD + 32 * lasting).min(GENEROUS_BUDGET);
         let for_delay = (delay.as_micros() as usize * BUDGET_PER_MICROSECOND).min(64 << 20);
+        let for_fetches = (fetches * BUDGET_PER_FETCH).min(work / 4 * 3).min(MOST_FOR_FETCHES);
         // Marking adds an eighth of what is live, which keeps the whole under twice that. Blocks that are
         // hardly used, for many layouts or by a few survivors of a peak, cost as much to sweep as full ones.
-        small.max(work / 4 * 3).max(threads * BUDGET_PER_VISIT).max(for_delay) + slack / 2
+        small.max(work / 4 * 3).max(threads * BUDGET_PER_VISIT).max(for_delay) + slack / 2 + for_fetches
     };
     // If marking cannot finish in half of the room, threads will wait anyway, so cycles may as well be few.
     let room = capacity.saturating_sub(live);

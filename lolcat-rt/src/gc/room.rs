@@ -60,7 +60,12 @@ impl Mutator {
 
     fn kept_for_others(&self, wait: Wait, promised: usize) -> usize {
         let heap = self.heap();
-        wait.kept_for_others(promised, self.runtime.seats.taken(), heap.packets.count(), heap.blocks.capacity())
+        wait.kept_for_others(
+            promised,
+            self.runtime.seats.taken(),
+            heap.packets.count(),
+            heap.blocks.capacity(),
+        )
     }
 
     #[cold]

@@ -55,6 +55,7 @@ impl Mutator {
         let Some(free) = slots.take_run(window, limit - block, longest) else { return false };
         if policy::should_fetch(budget, held) {
             slots.fetch_run(window, free.end);
+            self.allocator.fetches += 1;
         }
         let run = self.run(class_number);
         (run.cursor, run.limit, run.charged) = (block + free.start, block + free.end, free.start as u16);

@@ -18,14 +18,14 @@ struct Measured {
     length: usize,
     /// The end of the words for the holes.
     values: *const usize,
-    /// The text of each `float` and `bool`, after a space. A `float` is too slow to convert twice.
-    kept: Vec<u8>,
+    /// A `float` is slow to convert, so each is kept here, after a space.
+    floats: Vec<u8>,
 }
 
 impl Measured {
     #[inline(always)]
     fn new(thread: &Mutator, template: Text) -> Measured {
-        let (mut length, mut values, mut kept) =
+        let (mut length, mut values, mut floats) =
             (0usize, thread.seat.context.transfer as *const usize, Vec::new());
         for &byte in template.items() {
             length = length.saturating_add(Hole::from_byte(byte).map_or(1, |hole| {
@@ -35,11 +35,12 @@ impl Measured {
                 match hole {
                     Hole::String => Text::from_word(value).items().len(),
                     Hole::Int => width(value as i64),
-                    Hole::Float | Hole::Bool => keep(hole, value, &mut kept),
+                    Hole::Bool => truth(value).len() - SPILL_BYTES,
+                    Hole::Float => keep_float(f64::from_bits(value as u64), &mut floats),
                 }
             }));
         }
-        Measured { template, length, values, kept }
+        Measured { template, length, values, floats }
     }
 
     /// Fills a room of [`SPILL_BYTES`] more than the length.
@@ -57,26 +58,28 @@ impl Measured {
             match hole {
                 Hole::String => room.padded(Text::from_word(value).with_length()),
                 Hole::Int => room.int(value as i64),
-                Hole::Float | Hole::Bool => room = write_kept(room, &mut self.kept),
+                Hole::Bool => room.padded(truth(value)),
+                Hole::Float => room = write_float(room, &mut self.floats),
             }
         }
     }
 }
 
-#[inline(never)]
-fn keep(hole: Hole, value: usize, kept: &mut Vec<u8>) -> usize {
-    let start = kept.len();
-    let written = match hole {
-        Hole::Float => write!(kept, " {}", f64::from_bits(value as u64)),
-        _ => write!(kept, " {}", value != 0),
-    };
-    written.expect("a vector grows");
-    kept.len() - start - 1
+/// As [`Backwards::padded`] takes it.
+fn truth(value: usize) -> &'static [u8] {
+    if value != 0 { b"........true" } else { b"........false" }
 }
 
 #[inline(never)]
-fn write_kept<'a>(mut room: Backwards<'a>, kept: &mut Vec<u8>) -> Backwards<'a> {
-    while let Some(byte) = kept.pop().filter(|&byte| byte != b' ') {
+fn keep_float(number: f64, floats: &mut Vec<u8>) -> usize {
+    let start = floats.len();
+    write!(floats, " {number}").expect("a vector grows");
+    floats.len() - start - 1
+}
+
+#[inline(never)]
+fn write_float<'a>(mut room: Backwards<'a>, floats: &mut Vec<u8>) -> Backwards<'a> {
+    while let Some(byte) = floats.pop().filter(|&byte| byte != b' ') {
         room.byte(byte);
     }
     room

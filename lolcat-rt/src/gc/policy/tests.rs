@@ -39,6 +39,13 @@ fn every_cost_of_a_cycle_is_paid_for_by_allocation() {
 }
 
 #[test]
+fn holes_among_many_layouts_are_paid_for_with_bounded_memory() {
+    let extra = |live, fetches| budget(Census { fetches, ..steady(live) }) - budget(steady(live));
+    assert_eq!(extra(100 * MB, 1000), 1000 * BUDGET_PER_FETCH);
+    assert_eq!([0, 100, 4000].map(|live| extra(live * MB, 1 << 30) / MB), [0, 75, 96]);
+}
+
+#[test]
 fn a_huge_array_that_has_died_does_not_put_off_the_next_cycle() {
     assert_eq!(budget(Census { slack: 4096 * MB, ..steady(0) }), budget(steady(0)));
 }
