@@ -2,11 +2,10 @@
 
 use super::policy::{self, Census, Progress};
 use super::{Heap, Padded};
+use std::sync::atomic::AtomicUsize;
 use std::sync::atomic::Ordering::Relaxed;
-use std::sync::atomic::{AtomicU64, AtomicUsize};
-use std::time::Duration;
 
-/// Sizes are in bytes, and times in microseconds.
+/// Sizes are in bytes.
 #[derive(Default)]
 pub(super) struct Pace {
     /// What threads have used since the program began.
@@ -28,10 +27,6 @@ pub(super) struct Pace {
     work: AtomicUsize,
     /// Its [`Census::slack`].
     slack: AtomicUsize,
-    /// How long nobody has allocated in this cycle while a thread yielded, and how long lately.
-    delay: AtomicU64,
-    recent_delay: AtomicU64,
-    delay_counted_until: AtomicU64,
 }
 
 impl Pace {
@@ -47,18 +42,6 @@ impl Pace {
         if count != 0 {
             self.fetches.fetch_add(count, Relaxed);
         }
-    }
-
-    /// Nobody allocated during a yield between these times. Others may have reported part of it.
-    pub fn note_idle_yield(&self, start: Duration, end: Duration) {
-        let counted =
-            Duration::from_micros(self.delay_counted_until.fetch_max(end.as_micros() as u64, Relaxed));
-        let delay = policy::delay_of_yield(end.saturating_sub(start.max(counted)));
-        self.delay.fetch_add(delay.as_micros() as u64, Relaxed);
-    }
-
-    pub fn has_been_delayed(&self) -> bool {
-        self.recent_delay.load(Relaxed) > 0
     }
 
     pub fn allocated(&self) -> usize {
@@ -93,7 +76,6 @@ impl Heap {
         let pace = &self.pace;
         Progress {
             budget: pace.budget(),
-            delay: Duration::from_micros(pace.delay.load(Relaxed)),
             allocated: pace.allocated().saturating_sub(pace.allocated_at_start.load(Relaxed)),
             grown: self.blocks.claimed_bytes().saturating_sub(pace.claimed_at_start.load(Relaxed)),
         }
@@ -113,12 +95,7 @@ impl Heap {
         let work = live + pace.scanned.swap(0, Relaxed);
         let explained = pace.live.swap(live, Relaxed) + pace.demand.load(Relaxed) + self.progress().allocated;
         let slack = self.blocks.claimed_bytes().saturating_sub(explained);
-        let delays =
-            [pace.recent_delay.load(Relaxed), pace.delay.swap(0, Relaxed)].map(Duration::from_micros);
-        let delay = policy::recent_delay(delays[0], delays[1]);
-        pace.recent_delay.store(delay.as_micros() as u64, Relaxed);
         let census = Census {
-            delay,
             live,
             work,
             earlier_work: pace.work.swap(work, Relaxed),

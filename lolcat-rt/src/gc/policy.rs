@@ -21,9 +21,6 @@ const GENEROUS_BUDGET: usize = 6 << 20;
 /// Each cycle visits each thread, also one that is blocked. This much allocation pays for that.
 const BUDGET_PER_VISIT: usize = 24 << 10;
 
-/// About what a thread could have allocated in the time that it gave to others.
-const BUDGET_PER_MICROSECOND: usize = 8 << 10;
-
 /// A run that has to be fetched is mostly a hole between survivors, and a longer cycle has few more of those.
 const BUDGET_PER_FETCH: usize = 96;
 const MOST_FOR_FETCHES: usize = 96 << 20;
@@ -49,29 +46,16 @@ pub(super) struct Census {
     pub threads: usize,
     /// How many runs have been [fetched](should_fetch) since the last census.
     pub fetches: usize,
-    /// See [`recent_delay`].
-    pub delay: Duration,
     /// Allocated since the program began.
     pub allocated: usize,
     pub capacity: usize,
     pub stress: bool,
 }
 
-/// A yield that comes back at once let nobody compute.
-pub(super) fn delay_of_yield(time: Duration) -> Duration {
-    time.saturating_sub(Duration::from_micros(500))
-}
-
-/// For how long a cycle has lately stopped all allocation, while threads that only compute had the processors.
-/// It fades slowly, since a budget that pays for it also hides it.
-pub(super) fn recent_delay(before: Duration, in_this_cycle: Duration) -> Duration {
-    in_this_cycle.max(before * 7 / 8)
-}
-
 /// How much may be allocated from the beginning of this cycle to that of the next. Every cost of a cycle
 /// adds to it, so that the cost of a byte depends on none of them.
 pub(super) fn budget(census: Census) -> usize {
-    let Census { live, work, threads, fetches, delay, allocated, capacity, stress, .. } = census;
+    let Census { live, work, threads, fetches, allocated, capacity, stress, .. } = census;
     let wanted = if stress {
         // Every allocation at first, and seldom enough later for a long program to finish.
         (allocated / 256).min(BLOCK_BYTES).max(work / 2)
@@ -80,11 +64,10 @@ pub(super) fn budget(census: Census) -> usize {
         // is the slack that is only garbage, such as a huge array that has just died.
         let (lasting, slack) = (work.min(census.earlier_work), census.slack.min(census.earlier_slack));
         let small = (BASE_BUDGET + threads * BUDGET_PER_THREAD + 32 * lasting).min(GENEROUS_BUDGET);
-        let for_delay = (delay.as_micros() as usize * BUDGET_PER_MICROSECOND).min(64 << 20);
         let for_fetches = (fetches * BUDGET_PER_FETCH).min(work / 4 * 3).min(MOST_FOR_FETCHES);
         // Marking adds an eighth of what is live, which keeps the whole under twice that. Blocks that are
         // hardly used, for many layouts or by a few survivors of a peak, cost as much to sweep as full ones.
-        small.max(work / 4 * 3).max(threads * BUDGET_PER_VISIT).max(for_delay) + slack / 2 + for_fetches
+        small.max(work / 4 * 3).max(threads * BUDGET_PER_VISIT) + slack / 2 + for_fetches
     };
     // If marking cannot finish in half of the room, threads will wait anyway, so cycles may as well be few.
     let room = capacity.saturating_sub(live);
@@ -98,8 +81,6 @@ pub(super) struct Progress {
     pub allocated: usize,
     /// How much more is claimed. Threads may hold blocks that they have hardly used.
     pub grown: usize,
-    /// For how long nobody has allocated while a thread yielded.
-    pub delay: Duration,
 }
 
 impl Progress {
@@ -116,12 +97,12 @@ impl Progress {
 
     /// Whether a thread offers its CPU once more to one that holds the collector up. It has made `offers`
     /// for this block, and those of this cycle have `lost` it so much time. The later the cycle is, the more it
-    /// offers. But the program as a whole loses no longer than the fastest thread takes to fill those blocks.
+    /// offers. But it loses about as long as it takes to fill a block, at most, for each that the cycle is behind.
     pub fn should_yield(self, phase: Phase, offers: usize, lost: Duration) -> bool {
         let allowed = self.budget / 2 * if phase == Phase::Idle { 3 } else { 1 };
         let blocks_behind = self.allocated.saturating_sub(allowed) / BLOCK_BYTES;
-        let affordable = Duration::from_millis(2) + Duration::from_micros(4 * blocks_behind as u64);
-        offers < blocks_behind.min(64) && self.delay < affordable && lost < 10 * affordable
+        let affordable = Duration::from_millis(20) + Duration::from_micros(40 * blocks_behind as u64);
+        offers < blocks_behind.min(64) && lost < affordable
     }
 }
 

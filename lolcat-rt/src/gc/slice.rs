@@ -50,18 +50,11 @@ impl Mutator {
             if !self.heap().progress().should_yield(self.view.phase(), offers, lost) {
                 return;
             }
-            let pace = &self.heap().pace;
-            let (cycle, start, allocated) = (self.view.cycle(), os::monotonic_time(), pace.allocated());
-            if pace.has_been_delayed() {
-                // Otherwise the CPU may go to a thread that has answered, which keeps it.
-                self.ask_all_to_poll();
-            }
+            let (cycle, start) = (self.view.cycle(), Instant::now());
+            // Otherwise the CPU may go to a thread that has answered already, which would keep it.
+            self.ask_all_to_poll();
             self.pause(Duration::ZERO);
-            let end = os::monotonic_time();
-            if pace.allocated() == allocated {
-                pace.note_idle_yield(start, end);
-            }
-            self.allocator.lost = (cycle, lost + (end - start));
+            self.allocator.lost = (cycle, lost + start.elapsed());
             if self.slice(quota, false) != Outcome::HeldUp {
                 return;
             }

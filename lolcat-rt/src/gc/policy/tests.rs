@@ -33,9 +33,6 @@ fn every_cost_of_a_cycle_is_paid_for_by_allocation() {
         let slack = count * BLOCK_BYTES;
         assert!(budget(Census { slack, earlier_slack: slack, ..steady(0) }) >= slack / 2);
     }
-    let delayed = |delay| budget(Census { delay, ..steady(0) }) / MB;
-    assert_eq!([millis(0), millis(3), millis(3000)].map(delayed), [0, 23, 64]);
-    assert_eq!([0, 20].map(|now| recent_delay(millis(8), millis(now))), [millis(7), millis(20)]);
 }
 
 #[test]
@@ -61,34 +58,25 @@ fn the_budget_fits_under_the_cap_and_is_never_nothing() {
 
 #[test]
 fn a_cycle_is_due_for_what_was_used_and_not_for_a_block_of_each_layout() {
-    let is_due =
-        |allocated, grown| Progress { budget: MB, allocated, grown, delay: Duration::ZERO }.cycle_is_due();
+    let is_due = |allocated, grown| Progress { budget: MB, allocated, grown }.cycle_is_due();
     assert!(!is_due(200 * 32, 200 * BLOCK_BYTES));
     assert!(is_due(MB, 0) && is_due(0, 100 * MB));
 }
 
 #[test]
 fn a_thread_traces_for_what_it_used_or_for_what_ended_threads_owe() {
-    let quota = |bytes, traced| {
-        Progress { budget: MB, allocated: MB, grown: 0, delay: Duration::ZERO }.tracing_quota(bytes, traced)
-    };
+    let quota = |bytes, traced| Progress { budget: MB, allocated: MB, grown: 0 }.tracing_quota(bytes, traced);
     let quotas = [quota(0, 9 * MB), quota(1000, 9 * MB), quota(MB, 9 * MB), quota(0, MB)];
     assert_eq!(quotas.map(|quota| quota / TRACING_RATE), [256, 1000, BLOCK_BYTES, BLOCK_BYTES]);
 }
 
 #[test]
 fn yielding_is_bounded_in_number_and_in_time() {
-    let late = |blocks| Progress {
-        budget: MB,
-        allocated: MB / 2 + blocks * BLOCK_BYTES,
-        grown: 0,
-        delay: Duration::ZERO,
-    };
+    let late = |blocks| Progress { budget: MB, allocated: MB / 2 + blocks * BLOCK_BYTES, grown: 0 };
     let offers =
         |blocks, lost| (0..).take_while(|&n| late(blocks).should_yield(Phase::Mark, n, lost)).count();
     assert_eq!([0, 3, 10_000].map(|blocks| offers(blocks, Duration::ZERO)), [0, 3, 64]);
     assert_eq!([100, 10_000].map(|blocks| offers(blocks, millis(100))), [0, 64]);
-    assert!(!Progress { delay: millis(3), ..late(100) }.should_yield(Phase::Mark, 0, millis(3)));
     assert!(!late(3).should_yield(Phase::Idle, 0, Duration::ZERO));
 }
 
